@@ -1,0 +1,38 @@
+/* What commands need from the server that runs them. They know nothing else of it. */
+#ifndef SHMDICT_DAEMON_COMMANDS_HOST_H
+#define SHMDICT_DAEMON_COMMANDS_HOST_H
+
+#include "common/buffer.h"
+
+/* The server's side of a session. */
+struct connection;
+
+typedef void host_setting_fn(void *ctx, const char *name, const char *value);
+
+struct host {
+    void *ctx;
+
+    /* Appends the server's own "name:value\r\n" lines, if any, of a lower-case INFO section. */
+    void (*describe)(void *ctx, const char *section, struct buffer *out);
+
+    /* Visits every setting, under its Redis name where it has one. */
+    void (*each_setting)(void *ctx, host_setting_fn *visit, void *visit_ctx);
+
+    /*
+     * Checks a setting's new value, and makes it so if `apply`. Returns 0, -ENOENT for an unknown
+     * name, or -EINVAL with a static reason in `*why`.
+     */
+    int (*set_setting)(void *ctx, struct slice name, struct slice value, bool apply,
+                       const char **why);
+
+    /* Sends copies of the descriptors with the reply being written. Returns 0 or -errno. */
+    int (*pass_descriptors)(struct connection *connection, const int *fds, size_t count);
+
+    /* Closes another session's connection, once the running command has returned. */
+    void (*disconnect)(struct connection *connection);
+
+    /* Stops serving at the end of the turn. */
+    void (*shut_down)(void *ctx, bool save);
+};
+
+#endif

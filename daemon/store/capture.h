@@ -1,0 +1,40 @@
+/*
+ * Reads out the whole dictionary as it was at one instant, a little at a time, while it goes on
+ * changing. One capture runs at a time, and natural resizing is disabled while it does.
+ */
+#ifndef SHMDICT_DAEMON_STORE_CAPTURE_H
+#define SHMDICT_DAEMON_STORE_CAPTURE_H
+
+#include "daemon/store/keyspace.h"
+
+struct capture_info {
+    int64_t time_ms;
+    uint64_t keys; /* exactly what the capture will yield, unreclaimed expired keys included */
+    uint64_t keys_with_deadline;
+};
+
+/* Fixes the instant. False while a capture runs, or keyspace_step is tidying up after one. */
+bool capture_begin(struct keyspace *ks, struct capture_info *info);
+
+enum capture_status {
+    CAPTURE_MORE,
+    CAPTURE_DONE,   /* with no changes: the last ones came with CAPTURE_MORE */
+    CAPTURE_FAILED, /* for lack of heap memory */
+};
+
+/*
+ * Does a few microseconds of work and yields some changes, possibly none. They and their bytes
+ * stay valid until the next call or capture_end, however many turns later that is.
+ *
+ * Each key comes once: as CHANGE_STRING, or as CHANGE_NEW_HASH or CHANGE_NEW_SET with its exact
+ * size in `number`, followed directly by any CHANGE_HASH_PUT or CHANGE_SET_ADD that complete it.
+ */
+enum capture_status capture_next(struct keyspace *ks, const struct change **changes, size_t *count);
+
+/* Ends the capture, finished or not, and enables resizing again. */
+void capture_end(struct keyspace *ks);
+
+/* Whether old values held for the capture have used up their allowance, so writers must wait. */
+bool capture_is_behind(const struct keyspace *ks);
+
+#endif
