@@ -1,0 +1,26 @@
+/* What `shmdict help follow` prints. */
+#include "client/follow/follow.h"
+
+const char follow_help[] =
+    "Usage: shmdict follow redis://[USER:PASSWORD@]HOST[:PORT][/DB] [OPTION]...\n"
+    "\n"
+    "Copies strings, hashes and sets from a Redis or Valkey, then keeps the copy current.\n"
+    "HOST may be a single server, any node of a cluster, or a Sentinel.\n"
+    "\n"
+    "  --prefix P                     only keys that start with P; may be repeated\n"
+    "  --once                         copy, then exit\n"
+    "  --take-over                    replace or delete local keys that are already there\n"
+    "  --password-file PATH           read the password from a file\n"
+    "  --master NAME                  which primary, if a Sentinel watches several\n"
+    "  --sentinel-user USER           the Sentinel's own user\n"
+    "  --sentinel-password-file PATH  read the Sentinel's own password from a file\n"
+    "  --max-size SIZE                skip keys that hold more than this (default 512mb)\n"
+    "  --timeout DURATION             give up on a silent link after this (default 10s)\n"
+    "  --name NAME                    what `shmdict stats` calls this follower\n"
+    "  --state-dir PATH               where to remember which prefixes are followed\n"
+    "\n"
+    "The environment may give SHMDICT_FOLLOW_URL, SHMDICT_FOLLOW_PASSWORD and\n"
+    "SHMDICT_FOLLOW_SENTINEL_PASSWORD. SIGUSR1 makes it compare the whole copy again.\n"
+    "\n"
+    "Example:\n"
+    "  shmdict follow redis://cache.example.com --prefix flags: --password-file ./password\n";
