@@ -1,0 +1,34 @@
+/*
+ * One connection of a handle, held for a conversation in which the daemon passes descriptors or
+ * takes long to answer. For shmdict's own programs: it is not exported.
+ *
+ * Unlike the public calls, a channel never reconnects. Failures set shmdict_last_error.
+ */
+#ifndef SHMDICT_CLIENT_LIB_CHANNEL_H
+#define SHMDICT_CLIENT_LIB_CHANNEL_H
+
+#include "client/include/shmdict.h"
+#include "common/slice.h"
+
+struct channel;
+
+shmdict_status channel_open(shmdict *d, struct channel **out);
+
+/* Hangs up, which ends a snapshot or restore that is under way. Accepts NULL. */
+void channel_close(struct channel *channel);
+
+/* Sends one command. Its reply must be received before the next is sent. */
+shmdict_status channel_send(struct channel *channel, const struct slice *args, size_t count);
+
+/* Becomes readable when the reply arrives. For poll() only. */
+int channel_socket(const struct channel *channel);
+
+/*
+ * Waits for the reply: `timeout_ms` is 0 for the handle's time-out, or SHMDICT_NO_TIMEOUT. Status
+ * and `reply` are as for shmdict_command. Unless `descriptor` is NULL, the reply must come with
+ * one, which the caller closes; on failure it is -1.
+ */
+shmdict_status channel_receive(struct channel *channel, int32_t timeout_ms, shmdict_reply **reply,
+                               int *descriptor);
+
+#endif
