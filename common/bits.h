@@ -1,0 +1,23 @@
+/* Small arithmetic on sizes. */
+#ifndef SHMDICT_COMMON_BITS_H
+#define SHMDICT_COMMON_BITS_H
+
+#include <stdint.h>
+
+static inline uint64_t min_u64(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline uint64_t max_u64(uint64_t a, uint64_t b)
+{
+    return a > b ? a : b;
+}
+
+/* `value` must not exceed 2^63. */
+static inline uint64_t power_of_two_at_least(uint64_t value)
+{
+    return value <= 1 ? 1 : UINT64_C(1) << (64 - __builtin_clzll(value - 1));
+}
+
+#endif

@@ -1,0 +1,425 @@
+/*
+ * A read is optimistic. It notes the epoch, follows links with every offset checked, copies its
+ * answer out, and keeps the answer only if the epoch has not moved far enough for anything that it
+ * touched to have been reused. Until then, all that it has read may be garbage.
+ */
+#include "common/lookup.h"
+
+#include <linux/futex.h>
+#include <time.h>
+
+#include "common/change.h"
+#include "common/hash.h"
+#include "common/packed.h"
+
+/* A test compiles this file with these defined, to run the writer between any two accesses. */
+#ifndef LOOKUP_BEFORE_ACCESS
+#define LOOKUP_BEFORE_ACCESS() ((void)0)
+#define LOOKUP_CLOCK_MS()      wall_clock_ms()
+
+static int64_t wall_clock_ms(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+#endif
+
+/* Each public call becomes one function that is specialised for its question. */
+#define INLINED static inline __attribute__((always_inline))
+
+enum {
+    MAX_TRIES = 8,
+    MAX_CHAIN = 1 << 14, /* ends a walk through garbage that links in a circle */
+    LARGE_COPY = 1 << 12,
+};
+
+enum question {
+    ASK_EXISTS,
+    ASK_TTL,
+    ASK_STRING,
+    ASK_FIELD,
+    ASK_MEMBER,
+    ASK_HASH_SIZE,
+    ASK_SET_SIZE,
+};
+
+struct read {
+    const struct segment_view *view;
+    struct slice key;
+    struct slice item; /* a field or member */
+    void *buf;
+    size_t cap;
+
+    uint64_t epoch;
+    int64_t now_ms; /* the latest reading of the clock, or 0 before the first */
+
+    uint64_t size; /* of a value or a collection */
+    int64_t ttl_ms;
+};
+
+/* An entry that lies within the segment, going by the `meta` that was loaded. */
+struct found {
+    uint64_t offset;
+    uint64_t meta;
+};
+
+INLINED const struct segment_header *header_of(const struct segment_view *view)
+{
+    return (const void *)view->base;
+}
+
+/* Whether `len` bytes at `offset` are a place that the daemon could have linked to. */
+INLINED bool in_bounds(const struct segment_view *view, uint64_t offset, uint64_t len)
+{
+    uint64_t end;
+    return offset % sizeof(uint64_t) == 0 && !__builtin_add_overflow(offset, len, &end) &&
+           end <= view->size;
+}
+
+/* Acquire pairs with the daemon's release: what a word links to was written before the word. */
+INLINED uint64_t load(const struct segment_view *view, uint64_t offset)
+{
+    LOOKUP_BEFORE_ACCESS();
+    const _Atomic uint64_t *word = (const void *)(view->base + offset);
+    return atomic_load_explicit(word, memory_order_acquire);
+}
+
+INLINED struct slice bytes_at(const struct segment_view *view, uint64_t offset, size_t len)
+{
+    LOOKUP_BEFORE_ACCESS();
+    return (struct slice){view->base + offset, len};
+}
+
+INLINED struct slice value_of(const struct segment_view *view, struct found entry)
+{
+    return bytes_at(view, entry.offset + meta_key_start(entry.meta) + meta_key_len(entry.meta),
+                    meta_value_len(entry.meta));
+}
+
+INLINED bool still_valid(const struct read *read)
+{
+    /*
+     * The fence keeps the plain reads of keys and values before this load. It pairs with the fence
+     * that follows the daemon's store of an epoch: whoever saw reused memory sees that epoch too.
+     */
+    atomic_thread_fence(memory_order_acquire);
+    return load(read->view, offsetof(struct segment_header, epoch)) - read->epoch < GRACE_EPOCHS;
+}
+
+INLINED enum lookup_status search_table(const struct segment_view *view, uint64_t table,
+                                        struct slice key, uint64_t hash, struct found *out)
+{
+    if (table == 0)
+        return LOOKUP_MISSING;
+    uint64_t link = table_offset(table) + (hash & table_mask(table)) * sizeof(uint64_t);
+    if (!in_bounds(view, link, sizeof(uint64_t)))
+        return LOOKUP_FAILED;
+
+    for (unsigned walked = 0; walked < MAX_CHAIN; walked++) {
+        uint64_t offset = load(view, link);
+        if (offset == 0)
+            return LOOKUP_MISSING;
+        if (!in_bounds(view, offset, sizeof(struct entry)))
+            return LOOKUP_FAILED;
+
+        uint64_t meta = load(view, offset + offsetof(struct entry, meta));
+        if (meta_key_len(meta) == key.len) {
+            if (!in_bounds(view, offset, meta_entry_size(meta)))
+                return LOOKUP_FAILED;
+            if (slice_equal(bytes_at(view, offset + meta_key_start(meta), key.len), key)) {
+                *out = (struct found){offset, meta};
+                return LOOKUP_FOUND;
+            }
+        }
+        link = offset + offsetof(struct entry, next);
+    }
+    return LOOKUP_FAILED;
+}
+
+/*
+ * A rehash links an entry into the new table before it cuts it from the old, so searching old and
+ * then new cannot miss it, unless a rehash began or ended meanwhile.
+ */
+INLINED enum lookup_status search(const struct segment_view *view, uint64_t pair, struct slice key,
+                                  uint64_t hash, struct found *out)
+{
+    if (pair == 0 || !in_bounds(view, pair, sizeof(struct table_pair)))
+        return LOOKUP_FAILED;
+    uint64_t second_word = pair + sizeof(uint64_t);
+
+    uint64_t old_table = load(view, pair);
+    enum lookup_status status = search_table(view, old_table, key, hash, out);
+    if (status != LOOKUP_MISSING)
+        return status;
+
+    /* Loaded only now, so it covers any rehash that began during the first search. */
+    uint64_t new_table = load(view, second_word);
+    status = search_table(view, new_table, key, hash, out);
+    if (status != LOOKUP_MISSING)
+        return status;
+
+    /* A rehash ends by replacing the first word, and only then clears the second. */
+    return load(view, pair) == old_table ? LOOKUP_MISSING : LOOKUP_FAILED;
+}
+
+/*
+ * The key is alive if its deadline is ahead of a time read after it was found. It is expired only
+ * if the deadline is behind a time read before: otherwise the key may have been given a new life
+ * while this thread stood still, so the search is repeated with the time just read.
+ */
+static enum lookup_status check_deadline(const struct segment_view *view, uint64_t entry,
+                                         int64_t *now_ms, int64_t *ttl_ms)
+{
+    int64_t deadline =
+        (int64_t)load(view, entry + sizeof(struct entry) + offsetof(struct entry_expiry, deadline));
+    if (deadline == NO_DEADLINE)
+        return LOOKUP_FOUND;
+    if (deadline < *now_ms)
+        return LOOKUP_MISSING;
+
+    LOOKUP_BEFORE_ACCESS();
+    *now_ms = LOOKUP_CLOCK_MS();
+    if (deadline < *now_ms)
+        return LOOKUP_FAILED;
+    *ttl_ms = deadline - *now_ms;
+    return LOOKUP_FOUND;
+}
+
+INLINED enum lookup_status copy_out(struct read *read, struct slice bytes)
+{
+    read->size = bytes.len;
+    if (bytes.len > read->cap)
+        return LOOKUP_TOO_SMALL;
+    /* A length that is garbage could sweep through holes, and reading a hole allocates it. */
+    if (bytes.len >= LARGE_COPY && !still_valid(read))
+        return LOOKUP_FAILED;
+    slice_copy(read->buf, bytes);
+    return LOOKUP_FOUND;
+}
+
+INLINED enum lookup_status ask_packed(struct read *read, enum question question,
+                                      struct slice packed)
+{
+    if (packed.len > PACKED_MAX_BYTES)
+        return LOOKUP_FAILED;
+    if (question == ASK_HASH_SIZE) {
+        read->size = packed_count(packed);
+        return LOOKUP_FOUND;
+    }
+    struct slice content;
+    if (!packed_find(packed, read->item, &content))
+        return LOOKUP_MISSING;
+    LOOKUP_BEFORE_ACCESS();
+    return copy_out(read, content);
+}
+
+INLINED enum lookup_status ask_collection(struct read *read, enum question question,
+                                          struct found owner)
+{
+    const struct segment_view *view = read->view;
+    struct slice link = value_of(view, owner);
+    uint64_t collection;
+    if (link.len != sizeof(collection))
+        return LOOKUP_FAILED;
+    memcpy(&collection, link.data, sizeof(collection));
+    if (!in_bounds(view, collection, sizeof(struct shared_collection)))
+        return LOOKUP_FAILED;
+
+    enum lookup_status status = LOOKUP_FOUND;
+    if (question == ASK_HASH_SIZE || question == ASK_SET_SIZE) {
+        read->size = load(view, collection + offsetof(struct shared_collection, size));
+    } else {
+        struct found item;
+        status = search(view, collection + offsetof(struct shared_collection, pair), read->item,
+                        hash_key(header_of(view), read->item), &item);
+        if (status == LOOKUP_FOUND && question == ASK_FIELD)
+            status = copy_out(read, value_of(view, item));
+    }
+
+    /* After a rename, the collection may hold things that this key never did. */
+    bool moved = load(view, owner.offset + offsetof(struct entry, meta)) & META_MOVED;
+    return moved ? LOOKUP_FAILED : status;
+}
+
+INLINED enum lookup_status ask_entry(struct read *read, enum question question, struct found entry)
+{
+    enum encoding encoding = meta_encoding(entry.meta);
+    switch (question) {
+    case ASK_EXISTS:
+    case ASK_TTL:
+        return LOOKUP_FOUND;
+    case ASK_STRING:
+        if (encoding == ENCODING_BYTES)
+            return copy_out(read, value_of(read->view, entry));
+        break;
+    case ASK_FIELD:
+    case ASK_HASH_SIZE:
+        if (encoding == ENCODING_PACKED_HASH)
+            return ask_packed(read, question, value_of(read->view, entry));
+        if (encoding == ENCODING_HASH)
+            return ask_collection(read, question, entry);
+        break;
+    case ASK_MEMBER:
+    case ASK_SET_SIZE:
+        if (encoding == ENCODING_SET)
+            return ask_collection(read, question, entry);
+        break;
+    }
+    return LOOKUP_WRONG_TYPE;
+}
+
+INLINED enum lookup_status try_once(struct read *read, enum question question)
+{
+    const struct segment_view *view = read->view;
+    uint64_t hash = hash_key(header_of(view), read->key);
+    uint64_t root = load(view, offsetof(struct segment_header, root));
+
+    struct found entry;
+    enum lookup_status status = search(view, root, read->key, hash, &entry);
+    if (status != LOOKUP_FOUND)
+        return status;
+
+    read->ttl_ms = -1;
+    if (entry.meta & META_EXPIRY) {
+        /* Copies, so that `read` can stay in registers on the usual path. */
+        int64_t now_ms = read->now_ms;
+        int64_t ttl_ms = -1;
+        status = check_deadline(view, entry.offset, &now_ms, &ttl_ms);
+        read->now_ms = now_ms;
+        read->ttl_ms = ttl_ms;
+        if (status != LOOKUP_FOUND)
+            return status;
+    }
+    if (view->hints)
+        hint_stamp(&view->hints[hint_index(hash, view->hint_mask)], header_of(view));
+    return ask_entry(read, question, entry);
+}
+
+INLINED enum lookup_status ask(struct read *read, enum question question)
+{
+    for (unsigned tries = 0; tries < MAX_TRIES; tries++) {
+        read->epoch = load(read->view, offsetof(struct segment_header, epoch));
+        if (load(read->view, offsetof(struct segment_header, signature)) != LAYOUT_SIGNATURE)
+            break;
+        enum lookup_status status = try_once(read, question);
+        if (status != LOOKUP_FAILED && still_valid(read))
+            return status;
+    }
+    return LOOKUP_FAILED;
+}
+
+INLINED enum lookup_status ask_for_bytes(struct read *read, enum question question, size_t *len)
+{
+    enum lookup_status status = ask(read, question);
+    if (status == LOOKUP_FOUND || status == LOOKUP_TOO_SMALL)
+        *len = read->size;
+    return status;
+}
+
+static enum lookup_status ask_for_size(const struct segment_view *view, struct slice key,
+                                       enum question question, uint64_t *size)
+{
+    struct read read = {.view = view, .key = key};
+    enum lookup_status status = ask(&read, question);
+    if (status == LOOKUP_FOUND)
+        *size = read.size;
+    return status;
+}
+
+bool segment_is_readable(const struct segment_view *view)
+{
+    return load(view, offsetof(struct segment_header, signature)) == LAYOUT_SIGNATURE;
+}
+
+bool segment_is_live(const struct segment_view *view)
+{
+    /* Acquire keeps the lookup after this load, so it cannot read an earlier mapping's bytes. */
+    uint32_t word = atomic_load_explicit(&header_of(view)->life.word, memory_order_acquire);
+    return (word & FUTEX_TID_MASK) != 0 && !(word & FUTEX_OWNER_DIED);
+}
+
+enum lookup_status lookup_string(const struct segment_view *view, struct slice key, void *buf,
+                                 size_t cap, size_t *len)
+{
+    struct read read = {.view = view, .key = key, .buf = buf, .cap = cap};
+    return ask_for_bytes(&read, ASK_STRING, len);
+}
+
+enum lookup_status lookup_field(const struct segment_view *view, struct slice key,
+                                struct slice field, void *buf, size_t cap, size_t *len)
+{
+    struct read read = {.view = view, .key = key, .item = field, .buf = buf, .cap = cap};
+    return ask_for_bytes(&read, ASK_FIELD, len);
+}
+
+enum lookup_status lookup_exists(const struct segment_view *view, struct slice key)
+{
+    return ask(&(struct read){.view = view, .key = key}, ASK_EXISTS);
+}
+
+enum lookup_status lookup_member(const struct segment_view *view, struct slice key,
+                                 struct slice member)
+{
+    return ask(&(struct read){.view = view, .key = key, .item = member}, ASK_MEMBER);
+}
+
+enum lookup_status lookup_hash_size(const struct segment_view *view, struct slice key,
+                                    uint64_t *size)
+{
+    return ask_for_size(view, key, ASK_HASH_SIZE, size);
+}
+
+enum lookup_status lookup_set_size(const struct segment_view *view, struct slice key,
+                                   uint64_t *size)
+{
+    return ask_for_size(view, key, ASK_SET_SIZE, size);
+}
+
+enum lookup_status lookup_ttl(const struct segment_view *view, struct slice key, int64_t *ms)
+{
+    struct read read = {.view = view, .key = key};
+    enum lookup_status status = ask(&read, ASK_TTL);
+    if (status == LOOKUP_FOUND)
+        *ms = read.ttl_ms;
+    return status;
+}
+
+/* Nothing here is validated: at worst it warms the wrong lines. */
+void lookup_prefetch(const struct segment_view *view, const struct slice *keys, size_t count)
+{
+    enum {
+        DEPTH = 3
+    };
+    uint64_t root = load(view, offsetof(struct segment_header, root));
+    if (!in_bounds(view, root, sizeof(struct table_pair)))
+        return;
+    uint64_t table = load(view, root);
+    if (table == 0)
+        return;
+
+    uint64_t links[LOOKUP_PREFETCH_MAX];
+    size_t live = 0;
+    for (size_t i = 0; i < count && i < LOOKUP_PREFETCH_MAX; i++) {
+        uint64_t slot = hash_key(header_of(view), keys[i]) & table_mask(table);
+        uint64_t link = table_offset(table) + slot * sizeof(uint64_t);
+        if (in_bounds(view, link, sizeof(uint64_t))) {
+            __builtin_prefetch(view->base + link);
+            links[live++] = link;
+        }
+    }
+
+    /* Each round follows every chain one link further. An entry starts with its link. */
+    for (unsigned depth = 0; depth < DEPTH; depth++) {
+        size_t chains = live;
+        live = 0;
+        for (size_t i = 0; i < chains; i++) {
+            uint64_t entry = load(view, links[i]);
+            bool follow = entry != 0 && in_bounds(view, entry, CACHE_LINE);
+            links[live] = follow ? entry : 0;
+            __builtin_prefetch(view->base + links[live]);
+            __builtin_prefetch(view->base + links[live] + CACHE_LINE - 1);
+            live += follow;
+        }
+    }
+}
