@@ -1,0 +1,88 @@
+/* Links and tables, for the files that implement dict.h. */
+#ifndef SHMDICT_DAEMON_STORE_DICT_INTERNAL_H
+#define SHMDICT_DAEMON_STORE_DICT_INTERNAL_H
+
+#include "common/bits.h"
+#include "daemon/store/dict.h"
+
+typedef _Atomic uint64_t dict_link;
+
+/* Relaxed: the only writer is reading its own stores. */
+static inline uint64_t link_get(const dict_link *link)
+{
+    return atomic_load_explicit(link, memory_order_relaxed);
+}
+
+/* Release: a reader that loads the word also sees what it leads to, and every earlier change. */
+static inline void link_set(dict_link *link, uint64_t word)
+{
+    atomic_store_explicit(link, word, memory_order_release);
+}
+
+static inline struct dict_node *link_follow(const struct dict_type *type, const dict_link *link)
+{
+    uint64_t offset = link_get(link);
+    return offset ? (struct dict_node *)(type->base + offset) : NULL;
+}
+
+static inline uint64_t link_to(const struct dict_type *type, const void *target)
+{
+    return (uintptr_t)target - type->base;
+}
+
+struct table {
+    dict_link *buckets;
+    uint64_t slots; /* 0 for no table */
+};
+
+static inline uint64_t table_slots(const struct dict *dict, unsigned which)
+{
+    uint64_t word = link_get(&dict->pair.tables[which]);
+    return word ? table_mask(word) + 1 : 0;
+}
+
+static inline struct table table_of(const struct dict_type *type, const struct dict *dict,
+                                    unsigned which)
+{
+    uint64_t word = link_get(&dict->pair.tables[which]);
+    return (struct table){(dict_link *)(type->base + table_offset(word)), table_slots(dict, which)};
+}
+
+static inline dict_link *table_bucket(struct table table, uint64_t hash)
+{
+    return &table.buckets[hash & (table.slots - 1)];
+}
+
+/* For a walk in memory order: asks for the first two nodes of the chains that lie ahead. */
+static inline void table_prefetch_ahead(const struct dict_type *type, struct table table,
+                                        uint64_t index)
+{
+    enum {
+        NEAR = 12,
+        FAR = 24
+    };
+    if (index + FAR >= table.slots)
+        return;
+    __builtin_prefetch((void *)(type->base + link_get(&table.buckets[index + FAR])));
+    const struct dict_node *first = link_follow(type, &table.buckets[index + NEAR]);
+    if (first)
+        __builtin_prefetch((void *)(type->base + link_get(&first->next)));
+}
+
+static inline void chain_push(const struct dict_type *type, dict_link *bucket,
+                              struct dict_node *node)
+{
+    link_set(&node->next, link_get(bucket));
+    link_set(bucket, link_to(type, node));
+}
+
+/* Releases the first table, which must be empty. The second, if any, takes its place. */
+void dict_drop_first_table(const struct dict_type *type, struct dict *dict);
+
+/* The share of a rehash that each operation pays. */
+void dict_rehash_for_operation(const struct dict_type *type, struct dict *dict);
+
+/* Before an insert into a dict that has a table. */
+void dict_grow_if_due(const struct dict_type *type, struct dict *dict);
+
+#endif
