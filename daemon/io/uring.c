@@ -1,0 +1,390 @@
+/*
+ * The io_uring back end. Accepts and receives are multishot, the kernel picks receive buffers from
+ * a shared ring, and all that a turn queued goes to the kernel in the call that waits for the next.
+ */
+#include <assert.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <liburing.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+
+#include "daemon/base/clock.h"
+#include "daemon/io/backends.h"
+
+enum {
+    SUBMISSION_ENTRIES = 256,
+    COMPLETION_ENTRIES = 4096,
+    BUFFER_GROUP = 0,
+    BUFFER_COUNT = 256,
+    BUFFER_BYTES = 16 << 10,
+    NO_BUFFER = -1,
+    INLINE_WRITE_MAX = 64 << 10, /* some filesystems copy at once; more would lengthen the turn */
+};
+
+/* A request's user data is a pointer, with one of these in its low bits. */
+enum tag {
+    TAG_INPUT,
+    TAG_SEND,
+    TAG_CANCEL,
+    TAG_DISK,
+    TAG_MASK = 3,
+};
+
+static_assert(_Alignof(struct io_source) > TAG_MASK && _Alignof(struct disk_op) > TAG_MASK,
+              "pointers have room for a tag");
+
+/* Mapped rather than allocated: it must start a page, and untouched buffers then cost nothing. */
+struct receive_area {
+    struct io_uring_buf ring[BUFFER_COUNT];
+    char buffers[BUFFER_COUNT][BUFFER_BYTES];
+};
+
+struct uring {
+    struct io io;
+    struct io_uring ring;
+    struct receive_area *area;
+    int lent_buffer; /* the one that the last event pointed into */
+};
+
+static struct uring *uring_of(struct io *io)
+{
+    return (struct uring *)io;
+}
+
+/* ---- Submitting ---- */
+
+static void uring_submit(struct io *io)
+{
+    /* What the kernel does not take stays queued for the next call. */
+    io_uring_submit(&uring_of(io)->ring);
+}
+
+static struct io_uring_sqe *take_sqe(struct uring *uring)
+{
+    struct io_uring_sqe *sqe;
+    while (!(sqe = io_uring_get_sqe(&uring->ring))) {
+        /* Only a kernel that is short of memory takes nothing. */
+        if (io_uring_submit(&uring->ring) <= 0)
+            nanosleep(&(struct timespec){.tv_nsec = NS_PER_MS}, NULL);
+    }
+    return sqe;
+}
+
+static uint64_t tagged(const void *pointer, enum tag tag)
+{
+    return (uintptr_t)pointer | tag;
+}
+
+static void track(struct io_uring_sqe *sqe, struct io_source *source, enum tag tag)
+{
+    io_uring_sqe_set_data64(sqe, tagged(source, tag));
+    source->uring.requests++;
+}
+
+static void arm(struct uring *uring, struct io_source *source)
+{
+    struct io_uring_sqe *sqe = take_sqe(uring);
+    switch (source->kind) {
+    case IO_LISTENER:
+        io_uring_prep_multishot_accept(sqe, source->fd, NULL, NULL, SOCK_CLOEXEC);
+        break;
+    case IO_STREAM:
+        io_uring_prep_recv_multishot(sqe, source->fd, NULL, 0, 0);
+        sqe->flags |= IOSQE_BUFFER_SELECT;
+        sqe->buf_group = BUFFER_GROUP;
+        break;
+    case IO_ALERT:
+        io_uring_prep_poll_add(sqe, source->fd, POLLIN);
+        break;
+    }
+    track(sqe, source, TAG_INPUT);
+    source->uring.armed = true;
+}
+
+static void cancel(struct uring *uring, struct io_source *source, enum tag tag)
+{
+    struct io_uring_sqe *sqe = take_sqe(uring);
+    io_uring_prep_cancel64(sqe, tagged(source, tag), 0);
+    track(sqe, source, TAG_CANCEL);
+}
+
+static int uring_start(struct io *io, struct io_source *source)
+{
+    source->started = true;
+    /* A request that is still being cancelled is replaced when it ends. */
+    if (!source->uring.armed)
+        arm(uring_of(io), source);
+    return 0;
+}
+
+static void uring_stop(struct io *io, struct io_source *source)
+{
+    source->started = false;
+    cancel(uring_of(io), source, TAG_INPUT);
+}
+
+static void uring_send(struct io *io, struct io_source *source, const struct msghdr *message)
+{
+    struct io_uring_sqe *sqe = take_sqe(uring_of(io));
+    const struct iovec *bytes = message->msg_iov;
+    if (message->msg_controllen > 0)
+        io_uring_prep_sendmsg(sqe, source->fd, message, MSG_NOSIGNAL);
+    else
+        io_uring_prep_send(sqe, source->fd, bytes->iov_base, bytes->iov_len, MSG_NOSIGNAL);
+    track(sqe, source, TAG_SEND);
+}
+
+static void uring_detach(struct io *io, struct io_source *source)
+{
+    io_stop(io, source);
+    source->detaching = true;
+    /* Even with no send to cancel, this makes sure that there is a completion to wait for. */
+    cancel(uring_of(io), source, TAG_SEND);
+}
+
+static void prepare_disk_op(struct io_uring_sqe *sqe, const struct disk_op *op)
+{
+    switch (op->kind) {
+    case DISK_OPEN:
+        io_uring_prep_openat(sqe, op->fd, op->name, op->flags | O_CLOEXEC, 0600);
+        break;
+    case DISK_CLOSE:
+        io_uring_prep_close(sqe, op->fd);
+        break;
+    case DISK_READ:
+        io_uring_prep_read(sqe, op->fd, op->data, (unsigned)op->len, op->offset);
+        break;
+    case DISK_WRITE:
+        io_uring_prep_write(sqe, op->fd, op->data, (unsigned)op->len, op->offset);
+        break;
+    case DISK_ALLOCATE:
+        io_uring_prep_fallocate(sqe, op->fd, op->flags, (off_t)op->offset, (off_t)op->len);
+        break;
+    case DISK_SYNC:
+        io_uring_prep_fsync(sqe, op->fd, 0);
+        break;
+    case DISK_SYNC_DATA:
+        io_uring_prep_fsync(sqe, op->fd, IORING_FSYNC_DATASYNC);
+        break;
+    case DISK_SYNC_RANGE:
+        io_uring_prep_sync_file_range(sqe, op->fd, (unsigned)op->len, op->offset, op->flags);
+        break;
+    case DISK_RENAME:
+        io_uring_prep_renameat(sqe, op->fd, op->name, op->fd, op->new_name, 0);
+        break;
+    case DISK_UNLINK:
+        io_uring_prep_unlinkat(sqe, op->fd, op->name, 0);
+        break;
+    case DISK_RECEIVE:
+        io_uring_prep_recv(sqe, op->fd, op->data, op->len, 0);
+        break;
+    case DISK_SEND:
+        io_uring_prep_send(sqe, op->fd, op->data, op->len, MSG_NOSIGNAL);
+        break;
+    }
+}
+
+/* Left to itself, the kernel would do these on our thread, even freeing a closed file's blocks. */
+static bool needs_worker(const struct disk_op *op)
+{
+    return op->kind == DISK_OPEN || op->kind == DISK_CLOSE || op->kind == DISK_READ ||
+           (op->kind == DISK_WRITE && op->len > INLINE_WRITE_MAX);
+}
+
+static void uring_submit_disk_op(struct disk *disk, struct disk_op *op)
+{
+    struct uring *uring = (struct uring *)disk;
+    struct io_uring_sqe *sqe = take_sqe(uring);
+    prepare_disk_op(sqe, op);
+    if (needs_worker(op))
+        sqe->flags |= IOSQE_ASYNC;
+    io_uring_sqe_set_data64(sqe, tagged(op, TAG_DISK));
+    disk_op_began(&uring->io, op);
+}
+
+/* ---- Completing ---- */
+
+static void provide_buffer(struct uring *uring, int id)
+{
+    struct io_uring_buf_ring *ring = (struct io_uring_buf_ring *)uring->area->ring;
+    io_uring_buf_ring_add(ring, uring->area->buffers[id], BUFFER_BYTES, (unsigned short)id,
+                          io_uring_buf_ring_mask(BUFFER_COUNT), 0);
+    io_uring_buf_ring_advance(ring, 1);
+}
+
+static void return_lent_buffer(struct uring *uring)
+{
+    if (uring->lent_buffer != NO_BUFFER)
+        provide_buffer(uring, uring->lent_buffer);
+    uring->lent_buffer = NO_BUFFER;
+}
+
+static bool uring_wait(struct io *io, int64_t timeout_ns)
+{
+    struct io_uring *ring = &uring_of(io)->ring;
+    return_lent_buffer(uring_of(io));
+
+    if (timeout_ns <= 0 || io_uring_cq_ready(ring) > 0) {
+        /* The kernel raises a flag when it has completions to post, so spinning needs no call. */
+        unsigned flags = IO_URING_READ_ONCE(*ring->sq.kflags);
+        if (io_uring_sq_ready(ring) > 0 || flags & (IORING_SQ_TASKRUN | IORING_SQ_CQ_OVERFLOW))
+            io_uring_submit_and_get_events(ring);
+    } else if (timeout_ns == IO_FOREVER) {
+        io_uring_submit_and_wait(ring, 1);
+    } else {
+        struct __kernel_timespec timeout = {timeout_ns / NS_PER_SECOND, timeout_ns % NS_PER_SECOND};
+        struct io_uring_cqe *first;
+        io_uring_submit_and_wait_timeout(ring, &first, 1, &timeout, NULL);
+    }
+    return io_uring_cq_ready(ring) > 0;
+}
+
+/* Returns whether there is anything to report. */
+static bool complete_input(struct uring *uring, struct io_source *source, struct io_event *event)
+{
+    int result = event->result;
+    bool interrupted = result == -ECANCELED || result == -EINTR || result == -EAGAIN ||
+                       result == -ECONNABORTED || (result == -ENOBUFS && source->kind == IO_STREAM);
+    if (interrupted) {
+        /* Nothing happened. Buffers will be back by the time the kernel sees a new request. */
+    } else if (source->kind == IO_LISTENER && result >= 0) {
+        event->kind = IO_ACCEPTED;
+    } else if (source->kind == IO_STREAM && result > 0) {
+        event->kind = IO_RECEIVED;
+        event->bytes = (struct slice){uring->area->buffers[uring->lent_buffer], (size_t)result};
+    } else {
+        event->kind = result > 0 ? IO_READABLE : IO_STOPPED;
+        source->started = false;
+    }
+
+    if (source->started && !source->uring.armed)
+        arm(uring, source);
+    return !interrupted;
+}
+
+static bool complete(struct uring *uring, const struct io_uring_cqe *cqe, struct io_event *event)
+{
+    enum tag tag = cqe->user_data & TAG_MASK;
+    void *pointer = (void *)(uintptr_t)(cqe->user_data - tag);
+    if (tag == TAG_DISK) {
+        disk_op_ended(&uring->io, pointer, cqe->res, event);
+        return true;
+    }
+
+    struct io_source *source = pointer;
+    if (cqe->flags & IORING_CQE_F_BUFFER)
+        uring->lent_buffer = (int)(cqe->flags >> IORING_CQE_BUFFER_SHIFT);
+    if (!(cqe->flags & IORING_CQE_F_MORE)) {
+        source->uring.requests--;
+        if (tag == TAG_INPUT)
+            source->uring.armed = false;
+    }
+
+    *event = (struct io_event){.kind = IO_SENT, .source = source, .result = cqe->res};
+    if (source->detaching) {
+        if (source->kind == IO_LISTENER && tag == TAG_INPUT && cqe->res >= 0)
+            close(cqe->res);
+        event->kind = IO_DETACHED;
+        return source->uring.requests == 0;
+    }
+    return tag == TAG_INPUT ? complete_input(uring, source, event) : tag == TAG_SEND;
+}
+
+static bool uring_next(struct io *io, struct io_event *event)
+{
+    struct uring *uring = uring_of(io);
+    /* Bounded, because a full submission queue enters the kernel, which may post yet more. */
+    for (unsigned ready = io_uring_cq_ready(&uring->ring); ready > 0; ready--) {
+        return_lent_buffer(uring);
+        struct io_uring_cqe *next;
+        if (io_uring_peek_cqe(&uring->ring, &next) != 0)
+            break;
+        struct io_uring_cqe cqe = {next->user_data, next->res, next->flags};
+        io_uring_cqe_seen(&uring->ring, next);
+        if (complete(uring, &cqe, event))
+            return true;
+    }
+    return false;
+}
+
+/* ---- Life cycle ---- */
+
+static void uring_close(struct io *io)
+{
+    struct uring *uring = uring_of(io);
+    io_uring_queue_exit(&uring->ring);
+    if (uring->area != MAP_FAILED)
+        munmap(uring->area, sizeof(*uring->area));
+    free(uring);
+}
+
+static const struct io_backend uring_backend = {
+    .name = "uring",
+    .start = uring_start,
+    .stop = uring_stop,
+    .send = uring_send,
+    .detach = uring_detach,
+    .submit = uring_submit,
+    .wait = uring_wait,
+    .next = uring_next,
+    .close = uring_close,
+};
+
+static int create_ring(struct io_uring *ring, unsigned task_run_flag)
+{
+    /* SINGLE_ISSUER came with multishot receive, so a kernel that lacks either is refused here. */
+    struct io_uring_params params = {
+        .flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_SUBMIT_ALL | IORING_SETUP_CQSIZE |
+                 IORING_SETUP_TASKRUN_FLAG | task_run_flag,
+        .cq_entries = COMPLETION_ENTRIES,
+    };
+    return io_uring_queue_init_params(SUBMISSION_ENTRIES, ring, &params);
+}
+
+static int register_buffers(struct uring *uring)
+{
+    uring->area = mmap(NULL, sizeof(*uring->area), PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (uring->area == MAP_FAILED)
+        return -errno;
+    madvise(uring->area, sizeof(*uring->area), MADV_NOHUGEPAGE);
+
+    for (int id = 0; id < BUFFER_COUNT; id++)
+        provide_buffer(uring, id);
+    struct io_uring_buf_reg registration = {
+        .ring_addr = (uintptr_t)uring->area->ring,
+        .ring_entries = BUFFER_COUNT,
+        .bgid = BUFFER_GROUP,
+    };
+    return io_uring_register_buf_ring(&uring->ring, &registration, 0);
+}
+
+int uring_open(struct io **out)
+{
+    struct uring *uring = calloc(1, sizeof(*uring));
+    if (!uring)
+        return -ENOMEM;
+    uring->io = (struct io){{uring_submit_disk_op, io_wait_for_disk}, .backend = &uring_backend};
+    uring->lent_buffer = NO_BUFFER;
+
+    int error = create_ring(&uring->ring, IORING_SETUP_DEFER_TASKRUN);
+    if (error == -EINVAL)
+        error = create_ring(&uring->ring, IORING_SETUP_COOP_TASKRUN);
+    if (error < 0) {
+        free(uring);
+        return error;
+    }
+
+    /* A filter may deny any one of the three system calls, so try them all. */
+    error = register_buffers(uring);
+    if (error == 0)
+        error = io_uring_get_events(&uring->ring);
+    if (error < 0) {
+        uring_close(&uring->io);
+        return error;
+    }
+    *out = &uring->io;
+    return 0;
+}
