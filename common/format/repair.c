@@ -1,0 +1,327 @@
+/*
+ * The data is a snapshot followed by journals, and everything from the first fault on is dropped:
+ * a later change may build on a lost one. Originals are put aside before anything is touched, and
+ * the directory stays visibly damaged until the last step, so an interrupted repair can be rerun.
+ */
+#include "common/format/repair.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "common/format/batch.h"
+#include "common/format/replace.h"
+
+struct repair {
+    struct directory dir;
+    struct directory aside;
+    struct survey survey;
+    struct repair_report *report;
+    struct problem *problem;
+};
+
+/* ---- Keeping the originals ---- */
+
+static int create_aside(struct repair *repair)
+{
+    char *name = repair->report->aside;
+    size_t cap = sizeof(repair->report->aside);
+    struct tm now;
+    size_t len =
+        strftime(name, cap, "damaged-%Y%m%dT%H%M%SZ", gmtime_r(&(time_t){time(NULL)}, &now));
+    int rc;
+    for (unsigned n = 2; (rc = mkdirat(repair->dir.fd, name, 0700)) < 0 && errno == EEXIST; n++)
+        snprintf(name + len, cap - len, "-%u", n);
+
+    repair->aside.path = name;
+    if (rc == 0)
+        repair->aside.fd =
+            openat(repair->dir.fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    if (repair->aside.fd < 0)
+        return problem_errno(repair->problem, -errno, "cannot create %s/%s", repair->dir.path,
+                             name);
+    return own_like(&repair->dir, repair->aside.fd, repair->problem);
+}
+
+/* A hard link takes no space, and is safe because the file is replaced rather than changed. */
+static int put_aside(struct repair *repair, const char *name)
+{
+    if (linkat(repair->dir.fd, name, repair->aside.fd, name, 0) == 0 || errno == ENOENT)
+        return 0;
+
+    int from = openat(repair->dir.fd, name, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
+    if (from < 0)
+        return problem_errno(repair->problem, -errno, "cannot open %s/%s", repair->dir.path, name);
+    struct new_file copy;
+    int rc = new_file_create(&copy, &repair->aside, name, repair->problem);
+    if (rc == 0)
+        rc = new_file_close(&copy, new_file_copy(&copy, from, UINT64_MAX, repair->problem),
+                            repair->problem);
+    close(from);
+    return rc;
+}
+
+/* Puts aside every journal but the one of generation `untouched`, and counts what they hold. */
+static int put_journals_aside(struct repair *repair, uint64_t untouched)
+{
+    uint64_t generation = 0;
+    int rc;
+    while ((rc = directory_next_journal(&repair->dir, &generation, repair->problem)) == 0 &&
+           generation > 0) {
+        char name[JOURNAL_NAME_MAX];
+        struct stat info;
+        if (generation == untouched)
+            continue;
+        if ((rc = put_aside(repair, journal_name(name, generation))) < 0)
+            return rc;
+        if (fstatat(repair->dir.fd, name, &info, 0) == 0 && info.st_size > FILE_HEADER_BYTES)
+            repair->report->journal_bytes_dropped += (uint64_t)info.st_size - FILE_HEADER_BYTES;
+    }
+    if (rc == 0 && (fsync(repair->aside.fd) < 0 || fsync(repair->dir.fd) < 0))
+        rc = problem_errno(repair->problem, -errno, "cannot sync %s", repair->dir.path);
+    return rc;
+}
+
+/* ---- A sound snapshot, and the good start of its journals ---- */
+
+/* Undoes a BLOCK_END, which would lead on to a journal that is being dropped. */
+static int reopen_last_block(struct new_file *draft, const struct journal_file *journal,
+                             struct problem *problem)
+{
+    struct block last = journal->last;
+    size_t len = BLOCK_FRAME_BYTES + (size_t)last.payload_len;
+    struct block_place place = {journal->header.id, journal->end - len};
+    struct buffer block = {0};
+    int rc;
+    if (!buffer_reserve(&block, len)) {
+        rc = problem_errno(problem, -ENOMEM, "cannot repair the journal");
+    } else if (pread(journal->fd, block.data, len, (off_t)place.offset) != (ssize_t)len) {
+        rc = problem_errno(problem, -EIO, "cannot read the journal again");
+    } else {
+        last.kind = BLOCK_COMMIT;
+        block_seal(block.data, place, &last);
+        draft->size = place.offset;
+        rc = new_file_append(draft, (struct slice){block.data, len}, problem);
+    }
+    buffer_release(&block);
+    return rc;
+}
+
+static int trim_journals(struct repair *repair)
+{
+    const struct survey *survey = &repair->survey;
+    const struct journal_file *last = &survey->journals[survey->journal_count - 1];
+    uint64_t first = survey->snapshot.generation;
+    struct problem *problem = repair->problem;
+
+    int rc = put_journals_aside(repair, survey->journal_count > 1 ? first : 0);
+    if (rc < 0)
+        return rc;
+    repair->report->journal_bytes_dropped -= last->end - FILE_HEADER_BYTES;
+
+    struct new_file draft;
+    rc = new_file_create(&draft, &repair->dir, JOURNAL_DRAFT_NAME, problem);
+    if (rc < 0)
+        return rc;
+    rc = new_file_copy(&draft, last->fd, last->end, problem);
+    if (rc == 0 && last->last.kind == BLOCK_END)
+        rc = reopen_last_block(&draft, last, problem);
+    rc = new_file_close(&draft, rc, problem);
+
+    char name[JOURNAL_NAME_MAX];
+    if (rc == 0)
+        rc = remove_journals_except(&repair->dir, first, last->header.generation, problem);
+    if (rc == 0)
+        rc =
+            publish(&repair->dir, draft.name, journal_name(name, last->header.generation), problem);
+    return rc;
+}
+
+/* ---- The good start of the snapshot, and no journal ---- */
+
+struct salvage {
+    struct new_file draft;
+    struct buffer batch;
+    struct file_header header; /* counts the keys copied */
+    uint64_t whole_keys;
+    bool done;
+};
+
+static int write_batch(struct salvage *salvage, enum block_kind kind, struct problem *problem)
+{
+    struct block_place place = {salvage->header.id, salvage->draft.size};
+    batch_seal(&salvage->batch, place, &(struct block){.kind = kind});
+    int rc = new_file_append(&salvage->draft, buffer_slice(&salvage->batch), problem);
+    salvage->batch.len = 0;
+    return rc;
+}
+
+static int salvage_changes(void *ctx, const struct change *changes, size_t count,
+                           struct problem *problem)
+{
+    struct salvage *salvage = ctx;
+    for (const struct change *change = changes; change < changes + count; change++) {
+        if (change->kind != CHANGE_HASH_PUT && change->kind != CHANGE_SET_ADD) {
+            salvage->done |= salvage->header.keys == salvage->whole_keys;
+            salvage->header.keys += !salvage->done;
+            salvage->header.keys_with_deadline += !salvage->done && change->deadline != NO_DEADLINE;
+        }
+        struct record_cursor cursor = {0};
+        for (bool complete = salvage->done; !complete;) {
+            complete = batch_add_part(&salvage->batch, change, &cursor);
+            int rc =
+                batch_is_full(&salvage->batch, 1) ? write_batch(salvage, BLOCK_PART, problem) : 0;
+            if (rc < 0)
+                return rc;
+        }
+    }
+    return 0;
+}
+
+static int copy_whole_keys(struct salvage *salvage, int from, struct problem *problem)
+{
+    int rc = new_file_id(&salvage->header.id);
+    if (rc == 0 && !buffer_reserve(&salvage->batch, BLOCK_MAX_BYTES))
+        rc = -ENOMEM;
+    if (rc < 0)
+        return problem_errno(problem, rc, "cannot repair the snapshot");
+
+    salvage->draft.size = FILE_HEADER_BYTES;
+    if (salvage->whole_keys > 0) {
+        struct decoder_state state;
+        lseek(from, 0, SEEK_SET);
+        rc = read_snapshot(from, &(struct sink){.changes = salvage_changes, .ctx = salvage}, &state,
+                           problem);
+    }
+    if (rc == 0 || rc == FORMAT_DAMAGED)
+        rc = write_batch(salvage, BLOCK_END, problem);
+    buffer_release(&salvage->batch);
+    return rc;
+}
+
+static int rebuild_snapshot(struct repair *repair, const struct decoder_state *found)
+{
+    int rc = put_aside(repair, SNAPSHOT_NAME);
+    if (rc == 0)
+        rc = put_journals_aside(repair, 0);
+    struct salvage salvage = {
+        .header = {.kind = FILE_SNAPSHOT,
+                   .time_ms = found->has_header ? found->header.time_ms : time(NULL) * 1000},
+        .whole_keys = found->keys,
+    };
+    if (rc == 0)
+        rc = new_file_create(&salvage.draft, &repair->dir, SNAPSHOT_DRAFT_NAME, repair->problem);
+    if (rc < 0)
+        return rc;
+
+    rc = copy_whole_keys(&salvage, repair->survey.snapshot_fd, repair->problem);
+    if (found->header.keys > salvage.header.keys)
+        repair->report->snapshot_keys_dropped = found->header.keys - salvage.header.keys;
+    return start_generation(&salvage.draft, rc, salvage.header, repair->problem);
+}
+
+/* ---- The first journal, which needs only an empty snapshot ---- */
+
+static bool find_first_journal(const struct repair *repair, struct file_header *header)
+{
+    char name[JOURNAL_NAME_MAX];
+    int fd = openat(repair->dir.fd, journal_name(name, FIRST_GENERATION), O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    struct problem unused;
+    int rc = read_header(fd, FILE_JOURNAL, header, &unused);
+    close(fd);
+    return rc == 0 && header->generation == FIRST_GENERATION;
+}
+
+static int recreate_first_snapshot(struct repair *repair, const struct file_header *journal)
+{
+    struct file_header header = {
+        .kind = FILE_SNAPSHOT,
+        .id = ~journal->id,
+        .time_ms = journal->time_ms,
+        .generation = FIRST_GENERATION,
+        .link = journal->id,
+        .journal_offset = FILE_HEADER_BYTES,
+    };
+    char bytes[FILE_HEADER_BYTES + BLOCK_FRAME_BYTES];
+    header_encode(bytes, &header);
+    block_seal(bytes + FILE_HEADER_BYTES, (struct block_place){header.id, FILE_HEADER_BYTES},
+               &(struct block){.kind = BLOCK_END});
+
+    struct new_file draft;
+    struct problem *problem = repair->problem;
+    int rc = put_aside(repair, SNAPSHOT_NAME);
+    if (rc == 0)
+        rc = new_file_create(&draft, &repair->dir, SNAPSHOT_DRAFT_NAME, problem);
+    if (rc == 0)
+        rc = new_file_close(&draft,
+                            new_file_append(&draft, (struct slice){bytes, sizeof(bytes)}, problem),
+                            problem);
+    return rc < 0 ? rc : publish(&repair->dir, draft.name, SNAPSHOT_NAME, problem);
+}
+
+/* ---- Choosing among those ---- */
+
+/* Mends the first fault. */
+static int mend(struct repair *repair)
+{
+    struct survey *survey = &repair->survey;
+    int rc = survey_directory(&repair->dir, current_boot(), survey, repair->problem);
+    struct decoder_state found = {0};
+    if (rc == 0 || rc == FORMAT_DAMAGED)
+        rc = survey->snapshot_fd < 0
+                 ? FORMAT_DAMAGED
+                 : read_snapshot(survey->snapshot_fd, NULL, &found, repair->problem);
+
+    struct file_header first;
+    if (rc == 0 && survey->journal_count > 0)
+        rc = trim_journals(repair);
+    else if (rc == FORMAT_DAMAGED && found.keys == 0 && find_first_journal(repair, &first))
+        rc = recreate_first_snapshot(repair, &first);
+    else if (rc == 0 || rc == FORMAT_DAMAGED)
+        rc = rebuild_snapshot(repair, &found);
+    survey_release(survey);
+    return rc;
+}
+
+static int repair_locked(struct repair *repair)
+{
+    struct repair_report *report = repair->report;
+    int rc = check_open_directory(&repair->dir, current_boot(), &report->now, repair->problem);
+    if (rc != FORMAT_DAMAGED)
+        return rc;
+    report->repaired = true;
+    report->fault = *repair->problem;
+
+    /* Recreating the first snapshot can bring a fault in its journal to light, hence two rounds. */
+    rc = create_aside(repair);
+    if (rc < 0)
+        return rc;
+    for (int round = 0; round < 2; round++) {
+        if ((rc = mend(repair)) < 0)
+            return rc;
+        rc = check_open_directory(&repair->dir, current_boot(), &report->now, repair->problem);
+        if (rc != FORMAT_DAMAGED)
+            break;
+    }
+    return rc;
+}
+
+int repair_directory(const char *path, struct repair_report *report, struct problem *problem)
+{
+    *report = (struct repair_report){0};
+    struct repair repair = {.aside.fd = -1, .report = report, .problem = problem};
+    int rc = directory_open(&repair.dir, path, problem);
+    if (rc < 0)
+        return rc;
+    rc = directory_lock(&repair.dir, problem);
+    if (rc == 0)
+        rc = repair_locked(&repair);
+    if (repair.aside.fd >= 0)
+        close(repair.aside.fd);
+    close(repair.dir.fd);
+    return rc;
+}
