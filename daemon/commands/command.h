@@ -14,6 +14,7 @@
 
 struct call;
 struct commands;
+struct scratch;
 struct session;
 
 /* ---- Table rows ---- */
@@ -46,7 +47,7 @@ struct command {
     const char *summary;
 };
 
-/* A file's commands. Groups are listed in table.c. */
+/* A file's commands, with subcommands directly after their container. See groups.h. */
 struct command_group {
     const char *name; /* as COMMAND DOCS gives it: "string", "server", ... */
     const struct command *commands;
@@ -67,7 +68,11 @@ struct call {
     struct buffer *out; /* written through reply.h */
     size_t reply_start;
     enum store_status status;
+    struct scratch *scratch;
 };
+
+/* Zeroed memory that lasts until the handler returns. On NULL the call has failed. */
+void *call_alloc(struct call *call, size_t count, size_t size);
 
 /*
  * Gives up, and the handler should return. Whatever it has replied is taken back. The dispatcher

@@ -15,6 +15,9 @@ struct host {
     /* Appends the server's own "name:value\r\n" lines, if any, of a lower-case INFO section. */
     void (*describe)(void *ctx, const char *section, struct buffer *out);
 
+    /* Zeroes the counters among those lines. May be NULL. */
+    void (*reset_stats)(void *ctx);
+
     /* Visits every setting, under its Redis name where it has one. */
     void (*each_setting)(void *ctx, host_setting_fn *visit, void *visit_ctx);
 

@@ -10,6 +10,8 @@ void reply_integer(struct call *call, int64_t number);
 void reply_count(struct call *call, uint64_t count);
 void reply_bulk(struct call *call, struct slice bytes);
 void reply_string(struct call *call, const char *text);
+void reply_decimal(struct call *call, int64_t number); /* as a bulk string */
+void reply_name(struct call *call, const struct command *command);
 void reply_null(struct call *call);
 void reply_null_array(struct call *call);
 
@@ -21,10 +23,26 @@ void reply_array(struct call *call, uint64_t count);
 void reply_set(struct call *call, uint64_t count);
 void reply_map(struct call *call, uint64_t pairs);
 
-/* For elements that are counted as they are written: these put the header before offset `start`. */
-void reply_array_at(struct call *call, size_t start, uint64_t count);
-void reply_set_at(struct call *call, size_t start, uint64_t count);
-void reply_map_at(struct call *call, size_t start, uint64_t pairs);
+/*
+ * For elements that are counted as they are written: write the header after them, at offset
+ * `header` of call->out, and this moves it back to offset `start`.
+ */
+void reply_hoist(struct call *call, size_t start, size_t header);
+
+/* A field, its content, or both. Bits, so that they can be combined. */
+enum item_parts {
+    ITEM_FIELD = 1,
+    ITEM_CONTENT = 2,
+    ITEM_BOTH = ITEM_FIELD | ITEM_CONTENT,
+};
+
+void reply_item(struct call *call, const struct item *item, enum item_parts parts);
+
+/* Every item of a hash or set, with no header. */
+void reply_items(struct call *call, const struct value *value, enum item_parts parts);
+
+/* Drops whatever the call has replied so far. */
+void reply_take_back(struct call *call);
 
 /*
  * Replaces whatever the call has replied so far. The text starts with a code such as "ERR". Line
@@ -35,7 +53,11 @@ __attribute__((format(printf, 2, 3))) void reply_error(struct call *call, const 
 void reply_syntax_error(struct call *call);
 void reply_arity_error(struct call *call);
 
+#define ARITY_COMPLAINT "wrong number of arguments for '%s' command"
+
 /* The arguments for a "%.*s" that quotes the start of a client's bytes in an error. */
-#define QUOTED(slice) (int)((slice).len < 128 ? (slice).len : 128), (slice).len ? (slice).data : ""
+#define QUOTED(slice)                                                                              \
+    (int)((slice).len < QUOTED_MAX ? (slice).len : QUOTED_MAX), (slice).len ? (slice).data : ""
+#define QUOTED_MAX 128
 
 #endif

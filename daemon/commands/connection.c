@@ -1,0 +1,134 @@
+/* Commands with which a client greets, probes and leaves. */
+#include "common/number.h"
+#include "daemon/commands/arguments.h"
+#include "daemon/commands/clients.h"
+#include "daemon/commands/groups.h"
+#include "daemon/commands/reply.h"
+#include "daemon/commands/state.h"
+
+static void ping_command(struct call *call)
+{
+    if (call->argc == 1)
+        reply_status(call, "PONG");
+    else if (call->argc == 2)
+        reply_bulk(call, call->argv[1]);
+    else
+        reply_arity_error(call);
+}
+
+static void echo_command(struct call *call)
+{
+    reply_bulk(call, call->argv[1]);
+}
+
+static void select_command(struct call *call)
+{
+    if (arg_database(call, 1))
+        reply_ok(call);
+}
+
+static void quit_command(struct call *call)
+{
+    call->session->closing = true;
+    reply_ok(call);
+}
+
+static void reset_command(struct call *call)
+{
+    transaction_discard(call->session);
+    buffer_release(&call->session->name);
+    call->session->resp3 = false;
+    reply_status(call, "RESET");
+}
+
+/* The socket's permissions decide who gets in. To a client that is a Redis with no password. */
+static bool check_user(struct call *call, struct slice user)
+{
+    if (slice_equal(user, SLICE("default")))
+        return true;
+    reply_error(call, "WRONGPASS invalid username-password pair or user is disabled.");
+    return false;
+}
+
+static void auth_command(struct call *call)
+{
+    if (call->argc > 3)
+        reply_syntax_error(call);
+    else if (call->argc == 2)
+        reply_error(call, "ERR AUTH <password> called without any password configured for the "
+                          "default user. Are you sure your configuration is correct?");
+    else if (check_user(call, call->argv[1]))
+        reply_ok(call);
+}
+
+static bool apply_hello_options(struct call *call)
+{
+    const struct slice *user = NULL;
+    const struct slice *name = NULL;
+    for (size_t i = 2; i < call->argc;) {
+        if (arg_is(call, i, "AUTH") && i + 2 < call->argc) {
+            user = &call->argv[i + 1];
+            i += 3;
+        } else if (arg_is_option(call, i, "SETNAME")) {
+            name = &call->argv[i + 1];
+            i += 2;
+        } else {
+            reply_error(call, "ERR Syntax error in HELLO option '%.*s'", QUOTED(call->argv[i]));
+            return false;
+        }
+    }
+    return (!user || check_user(call, *user)) && (!name || client_set_name(call, *name));
+}
+
+static void reply_greeting(struct call *call)
+{
+    reply_map(call, 7);
+    reply_string(call, "server");
+    reply_string(call, "redis");
+    reply_string(call, "version");
+    reply_string(call, REDIS_VERSION);
+    reply_string(call, "proto");
+    reply_integer(call, call->session->resp3 ? 3 : 2);
+    reply_string(call, "id");
+    reply_count(call, call->session->id);
+    reply_string(call, "mode");
+    reply_string(call, "standalone");
+    reply_string(call, "role");
+    reply_string(call, "master");
+    reply_string(call, "modules");
+    reply_array(call, 0);
+}
+
+static void hello_command(struct call *call)
+{
+    int64_t version = call->session->resp3 ? 3 : 2;
+    if (call->argc > 1 && !parse_int64(call->argv[1], &version)) {
+        reply_error(call, "ERR Protocol version is not an integer or out of range");
+    } else if (version != 2 && version != 3) {
+        reply_error(call, "NOPROTO unsupported protocol version");
+    } else if (apply_hello_options(call)) {
+        call->session->resp3 = version == 3;
+        reply_greeting(call);
+    }
+}
+
+/* clang-format off */
+static const struct command rows[] = {
+    {"PING", ping_command, -1, CMD_FAST, {0},
+     "[message]", "Returns PONG, or the message."},
+    {"ECHO", echo_command, 2, CMD_FAST, {0},
+     "message", "Returns the message."},
+    {"HELLO", hello_command, -1, CMD_FAST, {0},
+     "[2|3] [AUTH user password] [SETNAME name]", "Chooses RESP2 or RESP3."},
+    {"AUTH", auth_command, -2, CMD_FAST, {0},
+     "[user] password", "Accepts any password for the user default."},
+    {"SELECT", select_command, 2, CMD_FAST, {0},
+     "0", "Accepts database 0, the only one."},
+    {"RESET", reset_command, 1, CMD_IMMEDIATE | CMD_FAST, {0},
+     "", "Drops the connection's transaction, watches, name and protocol."},
+    {"QUIT", quit_command, -1, CMD_IMMEDIATE | CMD_FAST, {0},
+     "", "Closes the connection."},
+};
+/* clang-format on */
+
+const struct command_group connection_commands = {"connection", rows, ARRAY_LEN(rows)};

@@ -1,0 +1,67 @@
+/* The commands of common/protocol.h that concern the segment and its keys. */
+#include <string.h>
+
+#include "common/protocol.h"
+#include "daemon/commands/arguments.h"
+#include "daemon/commands/effects.h"
+#include "daemon/commands/groups.h"
+#include "daemon/commands/reply.h"
+#include "daemon/commands/state.h"
+
+static void attach_command(struct call *call)
+{
+    int fds[PROTOCOL_MAX_DESCRIPTORS];
+    size_t count = keyspace_reader_descriptors(call->ks, fds);
+    const struct host *host = call->commands->services.host;
+    int error = host->pass_descriptors(call->session->peer.connection, fds, count);
+    if (error)
+        reply_error(call, "ERR cannot pass the segment: %s", strerror(-error));
+    else
+        reply_count(call, count);
+}
+
+static void put_command(struct call *call)
+{
+    enum {
+        FIRST_ITEM = 4
+    };
+    bool is_hash = arg_is(call, 2, "HASH");
+    if (!is_hash && !arg_is(call, 2, "SET")) {
+        reply_syntax_error(call);
+        return;
+    }
+    int64_t deadline;
+    if (!arg_time(call, 3, TIME_UNIX_MS, NO_DEADLINE, &deadline) ||
+        (is_hash && !args_are_pairs(call, FIRST_ITEM)))
+        return;
+
+    bool expired = deadline != NO_DEADLINE && deadline < keyspace_now(call->ks);
+    if (apply_collection(call, call->argv[1], is_hash ? VALUE_HASH : VALUE_SET, deadline,
+                         call->argv + FIRST_ITEM, expired ? 0 : call->argc - FIRST_ITEM))
+        reply_ok(call);
+}
+
+static void chains_command(struct call *call)
+{
+    uint64_t bins[16] = {0};
+    keyspace_chain_lengths(call->ks, bins, ARRAY_LEN(bins));
+    size_t count = ARRAY_LEN(bins);
+    while (count > 1 && bins[count - 1] == 0)
+        count--;
+    reply_array(call, count);
+    for (size_t i = 0; i < count; i++)
+        reply_count(call, bins[i]);
+}
+
+/* clang-format off */
+static const struct command rows[] = {
+    {COMMAND_ATTACH, attach_command, 1, CMD_NO_MULTI, {0},
+     "", "Passes the descriptors that direct reads need."},
+    {COMMAND_PUT, put_command, -4, CMD_WRITE | CMD_GROWS, {1, 1, 1},
+     "key HASH|SET unix-ms|0 [item ...]", "Replaces a key by a whole hash or set in one step."},
+    {COMMAND_CHAINS, chains_command, 1, CMD_READ, {0},
+     "", "Counts a sample of buckets by the length of their chain."},
+};
+/* clang-format on */
+
+const struct command_group extension_commands = {"server", rows, ARRAY_LEN(rows)};

@@ -1,0 +1,30 @@
+/* Each file's commands. table.c lists them too. */
+#ifndef SHMDICT_DAEMON_COMMANDS_GROUPS_H
+#define SHMDICT_DAEMON_COMMANDS_GROUPS_H
+
+#include "daemon/commands/command.h"
+
+extern const struct command_group string_commands;
+extern const struct command_group string_edit_commands;
+extern const struct command_group key_commands;
+extern const struct command_group deadline_commands;
+extern const struct command_group hash_commands;
+extern const struct command_group set_commands;
+extern const struct command_group set_algebra_commands;
+extern const struct command_group transaction_commands;
+extern const struct command_group connection_commands;
+extern const struct command_group client_commands;
+extern const struct command_group server_commands;
+extern const struct command_group config_commands;
+extern const struct command_group info_commands;
+extern const struct command_group introspection_commands;
+extern const struct command_group extension_commands;
+
+/* Lists the subcommands whose rows follow their container's. Every container ends with this row. */
+void help_command(struct call *call);
+
+/* clang-format off */
+#define HELP_ROW(container) {container "|HELP", help_command, 2, 0, {0}, "", "Lists the subcommands."}
+/* clang-format on */
+
+#endif

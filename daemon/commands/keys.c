@@ -1,0 +1,163 @@
+/* Commands about keys, whatever they hold. */
+#include "common/number.h"
+#include "daemon/commands/arguments.h"
+#include "daemon/commands/groups.h"
+#include "daemon/commands/reply.h"
+#include "daemon/commands/scan.h"
+
+static void del_command(struct call *call)
+{
+    struct change only;
+    struct change *changes = call->argc == 2 ? &only : call_alloc(call, call->argc, sizeof only);
+    if (!changes)
+        return;
+
+    /* keyspace_apply would count a key that has expired, so such keys are left out. */
+    size_t count = 0;
+    for (size_t i = 1; i < call->argc; i++) {
+        struct value value;
+        if (keyspace_peek(call->ks, call->argv[i], &value))
+            changes[count++] = (struct change){.kind = CHANGE_DELETE, .key = call->argv[i]};
+    }
+    uint64_t deleted = 0;
+    if (count == 0 || call_apply(call, changes, count, &deleted))
+        reply_count(call, deleted);
+}
+
+/* Finding a key counts as using it, so this is TOUCH as well. */
+static void exists_command(struct call *call)
+{
+    uint64_t count = 0;
+    for (size_t i = 1; i < call->argc; i++) {
+        struct value value;
+        count += arg_find(call, i, &value);
+    }
+    reply_count(call, count);
+}
+
+static void type_command(struct call *call)
+{
+    struct value value;
+    reply_status(call, arg_find(call, 1, &value) ? type_name(value.type) : "none");
+}
+
+static bool apply_transfer(struct call *call, enum change_kind kind)
+{
+    struct change change = {.kind = kind, .key = call->argv[1], .value = call->argv[2]};
+    return call_apply(call, &change, 1, NULL);
+}
+
+static bool source_exists(struct call *call)
+{
+    struct value value;
+    if (arg_find(call, 1, &value))
+        return true;
+    reply_error(call, "ERR no such key");
+    return false;
+}
+
+static void rename_command(struct call *call)
+{
+    if (source_exists(call) &&
+        (slice_equal(call->argv[1], call->argv[2]) || apply_transfer(call, CHANGE_RENAME)))
+        reply_ok(call);
+}
+
+static void renamenx_command(struct call *call)
+{
+    if (!source_exists(call))
+        return;
+    struct value value;
+    bool taken = arg_find(call, 2, &value);
+    if (taken || apply_transfer(call, CHANGE_RENAME))
+        reply_integer(call, !taken);
+}
+
+static void copy_command(struct call *call)
+{
+    bool replace = false;
+    for (size_t i = 3; i < call->argc; i++) {
+        if (arg_is(call, i, "REPLACE")) {
+            replace = true;
+        } else if (!arg_is_option(call, i, "DB")) {
+            reply_syntax_error(call);
+            return;
+        } else if (!arg_database(call, ++i)) {
+            return;
+        }
+    }
+    if (slice_equal(call->argv[1], call->argv[2])) {
+        reply_error(call, "ERR source and destination objects are the same");
+        return;
+    }
+    struct value value;
+    bool possible = arg_find(call, 1, &value) && (replace || !arg_find(call, 2, &value));
+    if (!possible || apply_transfer(call, CHANGE_COPY))
+        reply_integer(call, possible);
+}
+
+static void randomkey_command(struct call *call)
+{
+    struct slice key;
+    if (keyspace_random_key(call->ks, &key))
+        reply_bulk(call, key);
+    else
+        reply_null(call);
+}
+
+/* Strings have one form here. They get the name that Redis gives to the same bytes. */
+static const char *encoding_name(const struct value *value)
+{
+    enum {
+        EMBSTR_MAX = 44
+    };
+    int64_t number;
+    if (value->type != VALUE_STRING)
+        return value->packed ? "listpack" : "hashtable";
+    if (parse_int64(value->bytes, &number))
+        return "int";
+    return value->bytes.len <= EMBSTR_MAX ? "embstr" : "raw";
+}
+
+static void object_encoding_command(struct call *call)
+{
+    struct value value;
+    if (keyspace_peek(call->ks, call->argv[2], &value))
+        reply_string(call, encoding_name(&value));
+    else
+        reply_null(call);
+}
+
+/* clang-format off */
+static const struct command rows[] = {
+    {"DEL", del_command, -2, CMD_WRITE, {1, -1, 1},
+     "key [key ...]", "Deletes keys. Large ones are freed in the background."},
+    {"UNLINK", del_command, -2, CMD_WRITE | CMD_FAST, {1, -1, 1},
+     "key [key ...]", "The same as DEL."},
+    {"EXISTS", exists_command, -2, CMD_READ | CMD_FAST, {1, -1, 1},
+     "key [key ...]", "Counts the keys that exist."},
+    {"TOUCH", exists_command, -2, CMD_READ | CMD_FAST, {1, -1, 1},
+     "key [key ...]", "Marks keys as used, and counts those that exist."},
+    {"TYPE", type_command, 2, CMD_READ | CMD_FAST, {1, 1, 1},
+     "key", "Returns string, hash, set or none."},
+    {"RENAME", rename_command, 3, CMD_WRITE, {1, 2, 1},
+     "key newkey", "Renames a key, replacing what had that name."},
+    {"RENAMENX", renamenx_command, 3, CMD_WRITE | CMD_FAST, {1, 2, 1},
+     "key newkey", "Renames a key if the new name is free."},
+    {"COPY", copy_command, -3, CMD_WRITE | CMD_GROWS, {1, 2, 1},
+     "source destination [DB 0] [REPLACE]", "Copies a key with its deadline."},
+    {"RANDOMKEY", randomkey_command, 1, CMD_READ, {0},
+     "", "Returns a random key."},
+    {"KEYS", keys_command, 2, CMD_READ, {0},
+     "pattern", "Returns every key that matches, in one step."},
+    {"SCAN", scan_command, -2, CMD_READ, {0},
+     "cursor [MATCH pattern] [COUNT count] [TYPE type]", "Returns some keys and the next cursor."},
+    {"OBJECT", NULL, -2, 0, {0},
+     "subcommand", "Looks at how a key is stored."},
+    {"OBJECT|ENCODING", object_encoding_command, 3, CMD_READ, {2, 2, 1},
+     "key", "Names the form in which a key is stored."},
+    HELP_ROW("OBJECT"),
+};
+/* clang-format on */
+
+const struct command_group key_commands = {"generic", rows, ARRAY_LEN(rows)};

@@ -1,0 +1,13 @@
+/* The errors for requests that no handler sees, and for writes that the store turns down. */
+#ifndef SHMDICT_DAEMON_COMMANDS_REFUSALS_H
+#define SHMDICT_DAEMON_COMMANDS_REFUSALS_H
+
+#include "daemon/commands/command.h"
+
+/* For a request that has no row. */
+void refuse_unknown(struct call *call);
+
+/* For any status but STORE_OK. */
+void refuse_status(struct call *call, enum store_status status);
+
+#endif

@@ -1,0 +1,146 @@
+#include "daemon/commands/reply.h"
+
+#include "common/resp/write.h"
+#include "daemon/commands/state.h"
+
+static enum resp_version version(const struct call *call)
+{
+    return call->session->resp3 ? RESP3 : RESP2;
+}
+
+void reply_ok(struct call *call)
+{
+    resp_write_ok(call->out);
+}
+
+void reply_status(struct call *call, const char *text)
+{
+    resp_write_status(call->out, text);
+}
+
+void reply_integer(struct call *call, int64_t number)
+{
+    resp_write_integer(call->out, number);
+}
+
+void reply_count(struct call *call, uint64_t count)
+{
+    resp_write_integer(call->out, (int64_t)count);
+}
+
+void reply_bulk(struct call *call, struct slice bytes)
+{
+    resp_write_bulk(call->out, bytes);
+}
+
+void reply_string(struct call *call, const char *text)
+{
+    reply_bulk(call, slice_of(text));
+}
+
+void reply_decimal(struct call *call, int64_t number)
+{
+    char text[INT64_TEXT_MAX];
+    reply_bulk(call, (struct slice){text, format_int64(text, number)});
+}
+
+void reply_name(struct call *call, const struct command *command)
+{
+    reply_string(call, command_label(command).text);
+}
+
+void reply_null(struct call *call)
+{
+    resp_write_null(call->out, version(call));
+}
+
+void reply_null_array(struct call *call)
+{
+    resp_write_null_array(call->out, version(call));
+}
+
+void reply_text(struct call *call, struct buffer *text)
+{
+    if (text->failed)
+        call_fail(call, STORE_NO_MEMORY);
+    else
+        resp_write_verbatim(call->out, version(call), buffer_slice(text));
+    buffer_release(text);
+}
+
+void reply_array(struct call *call, uint64_t count)
+{
+    resp_write_array(call->out, count);
+}
+
+void reply_set(struct call *call, uint64_t count)
+{
+    resp_write_set(call->out, version(call), count);
+}
+
+void reply_map(struct call *call, uint64_t pairs)
+{
+    resp_write_map(call->out, version(call), pairs);
+}
+
+void reply_hoist(struct call *call, size_t start, size_t header)
+{
+    struct buffer *out = call->out;
+    size_t len = out->len - header;
+    if (!buffer_reserve(out, len))
+        return;
+    memmove(out->data + start + len, out->data + start, out->len - start);
+    memcpy(out->data + start, out->data + out->len, len);
+}
+
+void reply_item(struct call *call, const struct item *item, enum item_parts parts)
+{
+    if (parts & ITEM_FIELD)
+        reply_bulk(call, item->field);
+    if (parts & ITEM_CONTENT)
+        reply_bulk(call, item->content);
+}
+
+struct item_reply {
+    struct call *call;
+    enum item_parts parts;
+};
+
+static void visit_item(void *ctx, const struct item *item)
+{
+    const struct item_reply *reply = ctx;
+    reply_item(reply->call, item, reply->parts);
+}
+
+void reply_items(struct call *call, const struct value *value, enum item_parts parts)
+{
+    if (value->entry)
+        value_each(call->ks, value, visit_item, &(struct item_reply){call, parts});
+}
+
+/* Not buffer_truncate: in a transaction, that could forget the failure of an earlier reply. */
+void reply_take_back(struct call *call)
+{
+    call->out->len = call->reply_start;
+}
+
+void reply_error(struct call *call, const char *format, ...)
+{
+    reply_take_back(call);
+    call->commands->counters.errors++;
+
+    va_list args;
+    va_start(args, format);
+    resp_write_verrorf(call->out, format, args);
+    va_end(args);
+}
+
+void reply_syntax_error(struct call *call)
+{
+    reply_error(call, "ERR syntax error");
+}
+
+void reply_arity_error(struct call *call)
+{
+    reply_error(call, "ERR " ARITY_COMPLAINT, command_label(call->command).text);
+}

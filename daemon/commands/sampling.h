@@ -1,0 +1,11 @@
+/* The handlers that pick fields and members at random. */
+#ifndef SHMDICT_DAEMON_COMMANDS_SAMPLING_H
+#define SHMDICT_DAEMON_COMMANDS_SAMPLING_H
+
+#include "daemon/commands/command.h"
+
+void hrandfield_command(struct call *call);
+void srandmember_command(struct call *call);
+void spop_command(struct call *call);
+
+#endif

@@ -1,0 +1,166 @@
+#include "daemon/commands/scan.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <stdlib.h>
+
+#include "common/glob.h"
+#include "daemon/commands/arguments.h"
+#include "daemon/commands/reply.h"
+
+enum {
+    DEFAULT_COUNT = 10,
+    STEPS_PER_ITEM = 10, /* bounds the work on a sparse table */
+};
+
+struct scan {
+    struct call *call;
+    const struct value *collection; /* NULL for the keyspace */
+    const struct slice *pattern;    /* NULL for any, as is `type` */
+    const struct slice *type;
+    uint64_t count;
+
+    uint64_t visited;
+    uint64_t replied;
+};
+
+const char *type_name(enum value_type type)
+{
+    static const char *const names[] = {
+        [VALUE_STRING] = "string", [VALUE_HASH] = "hash", [VALUE_SET] = "set"};
+    return names[type];
+}
+
+static bool is_wanted(struct scan *scan, struct slice name)
+{
+    scan->visited++;
+    return !scan->pattern || glob_match(*scan->pattern, name);
+}
+
+static void visit_key(void *ctx, struct slice key, const struct value *value)
+{
+    struct scan *scan = ctx;
+    if (!is_wanted(scan, key) ||
+        (scan->type && !slice_equal_nocase(*scan->type, slice_of(type_name(value->type)))))
+        return;
+    reply_bulk(scan->call, key);
+    scan->replied++;
+}
+
+static void visit_item(void *ctx, const struct item *item)
+{
+    struct scan *scan = ctx;
+    if (!is_wanted(scan, item->field))
+        return;
+    bool is_hash = scan->collection->type == VALUE_HASH;
+    reply_item(scan->call, item, is_hash ? ITEM_BOTH : ITEM_FIELD);
+    scan->replied += is_hash ? 2 : 1;
+}
+
+void keys_command(struct call *call)
+{
+    struct scan scan = {.call = call, .pattern = &call->argv[1]};
+    keyspace_each(call->ks, visit_key, &scan);
+    size_t header = call->out->len;
+    reply_array(call, scan.replied);
+    reply_hoist(call, call->reply_start, header);
+}
+
+/* As lenient as Redis, which takes a sign, leading zeros and an empty string. */
+static bool parse_cursor(struct slice text, uint64_t *cursor)
+{
+    char copy[64];
+    if (text.len >= sizeof copy)
+        return false;
+    *slice_copy(copy, text) = '\0';
+
+    char *end;
+    errno = 0;
+    *cursor = strtoull(copy, &end, 10);
+    return errno != ERANGE && end == copy + text.len && !isspace((unsigned char)copy[0]);
+}
+
+static bool arg_cursor(struct call *call, size_t index, uint64_t *cursor)
+{
+    if (parse_cursor(call->argv[index], cursor))
+        return true;
+    reply_error(call, "ERR invalid cursor");
+    return false;
+}
+
+static bool read_options(struct scan *scan, size_t first)
+{
+    struct call *call = scan->call;
+    int64_t count = DEFAULT_COUNT;
+    size_t i = first;
+    for (; i < call->argc && count > 0; i += 2) {
+        if (arg_is_option(call, i, "MATCH"))
+            scan->pattern = &call->argv[i + 1];
+        else if (arg_is_option(call, i, "TYPE") && !scan->collection)
+            scan->type = &call->argv[i + 1];
+        else if (!arg_is_option(call, i, "COUNT"))
+            break;
+        else if (!arg_integer(call, i + 1, &count))
+            return false;
+    }
+    if (i < call->argc || count <= 0) {
+        reply_syntax_error(call);
+        return false;
+    }
+    scan->count = (uint64_t)count;
+    return true;
+}
+
+static uint64_t advance(struct scan *scan, uint64_t cursor)
+{
+    struct keyspace *ks = scan->call->ks;
+    uint64_t steps = 0;
+    do {
+        cursor = scan->collection ? value_scan(ks, scan->collection, cursor, visit_item, scan)
+                                  : keyspace_scan(ks, cursor, visit_key, scan);
+    } while (cursor != 0 && scan->visited < scan->count && ++steps / STEPS_PER_ITEM < scan->count);
+    return cursor;
+}
+
+/* A cursor is below the size of a table, so it fits a signed number. */
+static void finish_reply(const struct scan *scan, uint64_t cursor)
+{
+    struct call *call = scan->call;
+    size_t header = call->out->len;
+    reply_array(call, 2);
+    reply_decimal(call, (int64_t)cursor);
+    reply_array(call, scan->replied);
+    reply_hoist(call, call->reply_start, header);
+}
+
+void scan_command(struct call *call)
+{
+    struct scan scan = {.call = call};
+    uint64_t cursor;
+    if (arg_cursor(call, 1, &cursor) && read_options(&scan, 2))
+        finish_reply(&scan, advance(&scan, cursor));
+}
+
+static void scan_collection(struct call *call, enum value_type type)
+{
+    struct value value;
+    uint64_t cursor;
+    if (!arg_cursor(call, 2, &cursor) || !arg_value(call, 1, type, &value))
+        return;
+
+    struct scan scan = {.call = call, .collection = &value};
+    if (!is_present(&value))
+        finish_reply(&scan, 0);
+    else if (read_options(&scan, 3))
+        finish_reply(&scan, advance(&scan, cursor));
+}
+
+void hscan_command(struct call *call)
+{
+    scan_collection(call, VALUE_HASH);
+}
+
+void sscan_command(struct call *call)
+{
+    scan_collection(call, VALUE_SET);
+}

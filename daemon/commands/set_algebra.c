@@ -1,0 +1,261 @@
+/*
+ * Intersections, unions and differences. A result is a list of slices that point into the operands,
+ * so no member is copied until it is replied or stored.
+ */
+#include <stdlib.h>
+
+#include "daemon/commands/arguments.h"
+#include "daemon/commands/effects.h"
+#include "daemon/commands/groups.h"
+#include "daemon/commands/reply.h"
+
+struct operands {
+    struct value *sets; /* some may be absent */
+    size_t count;
+};
+
+struct members {
+    struct slice *list;
+    size_t count;
+};
+
+/* False if the call has failed. */
+typedef bool operation_fn(struct call *call, struct operands operands, struct members *result);
+
+static bool find_operands(struct call *call, size_t first, size_t count, struct operands *out)
+{
+    *out = (struct operands){call_alloc(call, count, sizeof *out->sets), count};
+    if (!out->sets)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        if (!arg_value(call, first + i, VALUE_SET, &out->sets[i]))
+            return false;
+    }
+    return true;
+}
+
+static uint64_t total_size(struct call *call, struct operands operands)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; i < operands.count; i++)
+        total += collection_size(call, &operands.sets[i]);
+    return total;
+}
+
+static void add_member(void *ctx, const struct item *item)
+{
+    struct members *members = ctx;
+    members->list[members->count++] = item->field;
+}
+
+/* Lists the members of all the operands, with repeats. */
+static bool list_members(struct call *call, struct operands operands, struct members *out)
+{
+    *out = (struct members){call_alloc(call, total_size(call, operands), sizeof *out->list), 0};
+    if (!out->list)
+        return false;
+    for (size_t i = 0; i < operands.count; i++) {
+        if (is_present(&operands.sets[i]))
+            value_each(call->ks, &operands.sets[i], add_member, out);
+    }
+    return true;
+}
+
+/* Keeps those members that are in `set`, or those that are not. */
+static void filter(struct call *call, struct members *members, const struct value *set, bool inside)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < members->count; i++) {
+        if (collection_get(call, set, members->list[i], NULL) == inside)
+            members->list[kept++] = members->list[i];
+    }
+    members->count = kept;
+}
+
+static int compare_members(const void *a, const void *b)
+{
+    const struct slice *left = a;
+    const struct slice *right = b;
+    if (left->len != right->len)
+        return left->len < right->len ? -1 : 1;
+    return memcmp(left->data, right->data, left->len);
+}
+
+static int compare_entries(const void *a, const void *b)
+{
+    uintptr_t left = (uintptr_t)((const struct value *)a)->entry;
+    uintptr_t right = (uintptr_t)((const struct value *)b)->entry;
+    return (left > right) - (left < right);
+}
+
+/* Naming a large set many times must not multiply the work or the memory. */
+static struct operands distinct_operands(struct operands operands)
+{
+    qsort(operands.sets, operands.count, sizeof *operands.sets, compare_entries);
+    struct operands distinct = {operands.sets, 0};
+    for (size_t i = 0; i < operands.count; i++) {
+        if (i == 0 || operands.sets[i].entry != distinct.sets[distinct.count - 1].entry)
+            distinct.sets[distinct.count++] = operands.sets[i];
+    }
+    return distinct;
+}
+
+static bool intersect(struct call *call, struct operands operands, struct members *result)
+{
+    operands = distinct_operands(operands);
+    struct value *smallest = operands.sets;
+    for (size_t i = 1; i < operands.count; i++) {
+        if (collection_size(call, &operands.sets[i]) < collection_size(call, smallest))
+            smallest = &operands.sets[i];
+    }
+    if (!list_members(call, (struct operands){smallest, 1}, result))
+        return false;
+    for (size_t i = 0; i < operands.count; i++) {
+        if (&operands.sets[i] != smallest)
+            filter(call, result, &operands.sets[i], true);
+    }
+    return true;
+}
+
+/* The result is sorted by compare_members. */
+static bool unite(struct call *call, struct operands operands, struct members *result)
+{
+    if (!list_members(call, distinct_operands(operands), result))
+        return false;
+    qsort(result->list, result->count, sizeof *result->list, compare_members);
+    size_t kept = 0;
+    for (size_t i = 0; i < result->count; i++) {
+        if (kept == 0 || !slice_equal(result->list[i], result->list[kept - 1]))
+            result->list[kept++] = result->list[i];
+    }
+    result->count = kept;
+    return true;
+}
+
+static bool remove_union(struct call *call, struct members *members, struct operands operands)
+{
+    struct members unwanted;
+    if (!unite(call, operands, &unwanted))
+        return false;
+    size_t kept = 0;
+    for (size_t i = 0; i < members->count; i++) {
+        if (!bsearch(&members->list[i], unwanted.list, unwanted.count, sizeof *unwanted.list,
+                     compare_members))
+            members->list[kept++] = members->list[i];
+    }
+    members->count = kept;
+    return true;
+}
+
+static bool subtract(struct call *call, struct operands operands, struct members *result)
+{
+    enum {
+        LOOKUPS_PER_SEARCH = 8
+    }; /* roughly what a member costs to sort or search for */
+    if (!list_members(call, (struct operands){operands.sets, 1}, result))
+        return false;
+
+    /* Many small sets are cheaper to merge than to try one after another for every member. */
+    struct operands rest = {operands.sets + 1, operands.count - 1};
+    rest = distinct_operands(rest);
+    if (result->count * rest.count / LOOKUPS_PER_SEARCH > result->count + total_size(call, rest))
+        return remove_union(call, result, rest);
+    for (size_t i = 0; i < rest.count; i++)
+        filter(call, result, &rest.sets[i], false);
+    return true;
+}
+
+static void reply_result(struct call *call, operation_fn *operation)
+{
+    struct operands operands;
+    struct members result;
+    if (!find_operands(call, 1, call->argc - 1, &operands) || !operation(call, operands, &result))
+        return;
+    reply_set(call, result.count);
+    for (size_t i = 0; i < result.count; i++)
+        reply_bulk(call, result.list[i]);
+}
+
+static void store_result(struct call *call, operation_fn *operation)
+{
+    struct operands operands;
+    struct members result;
+    if (find_operands(call, 2, call->argc - 2, &operands) && operation(call, operands, &result) &&
+        apply_collection(call, call->argv[1], VALUE_SET, NO_DEADLINE, result.list, result.count))
+        reply_count(call, result.count);
+}
+
+static void sinter_command(struct call *call)
+{
+    reply_result(call, intersect);
+}
+
+static void sunion_command(struct call *call)
+{
+    reply_result(call, unite);
+}
+
+static void sdiff_command(struct call *call)
+{
+    reply_result(call, subtract);
+}
+
+static void sinterstore_command(struct call *call)
+{
+    store_result(call, intersect);
+}
+
+static void sunionstore_command(struct call *call)
+{
+    store_result(call, unite);
+}
+
+static void sdiffstore_command(struct call *call)
+{
+    store_result(call, subtract);
+}
+
+static void sintercard_command(struct call *call)
+{
+    int64_t keys;
+    if (!arg_at_least(call, 1, 1, "numkeys should be greater than 0", &keys))
+        return;
+    if ((size_t)keys > call->argc - 2) {
+        reply_error(call, "ERR Number of keys can't be greater than number of args");
+        return;
+    }
+    int64_t limit = 0;
+    for (size_t i = 2 + (size_t)keys; i < call->argc; i += 2) {
+        if (!arg_is_option(call, i, "LIMIT")) {
+            reply_syntax_error(call);
+            return;
+        }
+        if (!arg_at_least(call, i + 1, 0, "LIMIT can't be negative", &limit))
+            return;
+    }
+    struct operands operands;
+    struct members result;
+    if (find_operands(call, 2, (size_t)keys, &operands) && intersect(call, operands, &result))
+        reply_count(call, limit > 0 && result.count > (size_t)limit ? (size_t)limit : result.count);
+}
+
+/* clang-format off */
+static const struct command rows[] = {
+    {"SINTER", sinter_command, -2, CMD_READ, {1, -1, 1},
+     "key [key ...]", "Returns the members that every set has."},
+    {"SUNION", sunion_command, -2, CMD_READ, {1, -1, 1},
+     "key [key ...]", "Returns the members that any set has."},
+    {"SDIFF", sdiff_command, -2, CMD_READ, {1, -1, 1},
+     "key [key ...]", "Returns the members that only the first set has."},
+    {"SINTERCARD", sintercard_command, -3, CMD_READ | CMD_KEY_COUNT, {0},
+     "numkeys key [key ...] [LIMIT limit]", "Counts the members that every set has."},
+    {"SINTERSTORE", sinterstore_command, -3, CMD_WRITE | CMD_GROWS, {1, -1, 1},
+     "destination key [key ...]", "Stores the result of SINTER."},
+    {"SUNIONSTORE", sunionstore_command, -3, CMD_WRITE | CMD_GROWS, {1, -1, 1},
+     "destination key [key ...]", "Stores the result of SUNION."},
+    {"SDIFFSTORE", sdiffstore_command, -3, CMD_WRITE | CMD_GROWS, {1, -1, 1},
+     "destination key [key ...]", "Stores the result of SDIFF."},
+};
+/* clang-format on */
+
+const struct command_group set_algebra_commands = {"set", rows, ARRAY_LEN(rows)};
