@@ -1,0 +1,85 @@
+/*
+ * All of the connections, as the loop sees them: events go in, and each turn gives them time to
+ * run requests and send replies. Together they keep to one memory budget.
+ */
+#ifndef SHMDICT_DAEMON_SERVER_CLIENTS_H
+#define SHMDICT_DAEMON_SERVER_CLIENTS_H
+
+#include "common/resp/request.h"
+#include "daemon/commands/session.h"
+#include "daemon/io/io.h"
+#include "daemon/server/list.h"
+#include "daemon/server/listener.h"
+#include "daemon/server/settings.h"
+
+/* All of these outlive the clients. */
+struct client_services {
+    struct io *io;
+    struct commands *commands;
+    struct persist *persist;
+    const struct clock *clock;
+    const struct settings *settings;
+};
+
+struct client_counters {
+    uint64_t rejected;
+    uint64_t evicted; /* for the memory budget */
+    uint64_t bytes_in;
+    uint64_t bytes_out;
+};
+
+struct clients {
+    struct client_services services;
+    int64_t now; /* when the turn began */
+
+    struct link all;
+    size_t count; /* also of those that are closed, but whose descriptors the io still has */
+
+    /* A connection is in at most one of these. */
+    struct link runnable; /* has requests left over, and takes turns with the others */
+    struct link parked;   /* has a request that cannot run yet */
+    struct link retrying; /* was parked, and has yet to be tried in the current round */
+    struct link doomed;   /* is to be dropped when the running command returns */
+
+    struct link held; /* has replies that wait for the journal */
+    uint64_t lowest_held_mark;
+    struct link sendable;
+
+    uint64_t held_bytes;
+    uint64_t requests_run;
+    struct client_counters counters;
+    bool stopping;
+
+    struct connection *running; /* whose command is being executed */
+    struct resp_args args;      /* of its batch */
+};
+
+/* The struct must not move afterwards. */
+void clients_init(struct clients *clients, const struct client_services *services);
+
+/* Drops every connection, and waits until the io has let go of them. */
+void clients_release(struct clients *clients);
+
+/* Takes over a new descriptor, if only to refuse it. */
+void clients_admit(struct clients *clients, const struct listener *listener, int fd);
+
+/* Handles an event of a stream. Requests that it brings start to run at once. */
+void clients_handle(struct clients *clients, const struct io_event *event);
+
+/* Retries parked requests and runs those left over, until the monotonic time `deadline`. */
+void clients_run(struct clients *clients, int64_t deadline);
+
+/* Lifts the holds that are safe by now, and starts a bounded number of sends. */
+void clients_send(struct clients *clients);
+
+/* Refuses further input. Each connection closes when what it had sent has been answered. */
+void clients_stop(struct clients *clients);
+
+/* Whether there is work that needs no event. */
+static inline bool clients_are_busy(const struct clients *clients)
+{
+    return !list_is_empty(&clients->runnable) || !list_is_empty(&clients->retrying) ||
+           !list_is_empty(&clients->sendable);
+}
+
+#endif

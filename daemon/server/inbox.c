@@ -1,0 +1,30 @@
+#include "daemon/server/inbox.h"
+
+enum {
+    OVERSIZED_BYTES = 1 << 20
+};
+
+void inbox_consume(struct inbox *inbox, size_t len)
+{
+    inbox->start += len;
+    /* Moving the rest only once more than that has gone keeps the cost per byte constant. */
+    if (inbox->start < inbox_len(inbox))
+        return;
+    buffer_consume(&inbox->bytes, inbox->start);
+    inbox->start = 0;
+
+    /* After a huge request, a few stray bytes must not keep its memory. */
+    if (inbox->bytes.cap > OVERSIZED_BYTES && inbox->bytes.len < inbox->bytes.cap / 4) {
+        struct inbox smaller = {0};
+        if (inbox_add(&smaller, buffer_slice(&inbox->bytes))) {
+            inbox_release(inbox);
+            *inbox = smaller;
+        }
+    }
+}
+
+void inbox_release(struct inbox *inbox)
+{
+    buffer_release(&inbox->bytes);
+    inbox->start = 0;
+}

@@ -1,0 +1,34 @@
+/* The bytes that a client has sent and that could not be run straight from the receive buffer. */
+#ifndef SHMDICT_DAEMON_SERVER_INBOX_H
+#define SHMDICT_DAEMON_SERVER_INBOX_H
+
+#include "common/buffer.h"
+
+/* A zeroed struct is empty. */
+struct inbox {
+    struct buffer bytes;
+    size_t start; /* what lies before has been run */
+};
+
+static inline size_t inbox_len(const struct inbox *inbox)
+{
+    return inbox->bytes.len - inbox->start;
+}
+
+/* The inbox must not be empty. */
+static inline struct slice inbox_peek(const struct inbox *inbox)
+{
+    return (struct slice){inbox->bytes.data + inbox->start, inbox_len(inbox)};
+}
+
+/* Returns false if out of memory. */
+static inline bool inbox_add(struct inbox *inbox, struct slice bytes)
+{
+    buffer_append_slice(&inbox->bytes, bytes);
+    return !inbox->bytes.failed;
+}
+
+void inbox_consume(struct inbox *inbox, size_t len);
+void inbox_release(struct inbox *inbox);
+
+#endif

@@ -1,0 +1,253 @@
+/*
+ * A turn takes events, runs requests, hands their changes to the journal as one write, sends the
+ * replies that may go, and does a little background work. Each part has a budget, so that the turn
+ * stays short and no part starves another. Then the loop sleeps until something is due.
+ */
+#include "daemon/server/loop.h"
+
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "daemon/base/log.h"
+#include "daemon/server/hosting.h"
+
+#define EVENTS_BUDGET_NS   (300 * NS_PER_US)
+#define REQUESTS_BUDGET_NS (500 * NS_PER_US) /* events included */
+#define STEP_BUDGET_NS     (200 * NS_PER_US) /* for the keyspace, and again for persistence */
+
+#define RETRY_PAUSE_MIN_NS (250 * NS_PER_US)
+#define RETRY_PAUSE_MAX_NS (128 * NS_PER_MS)
+#define ACCEPT_PAUSE_NS    (50 * NS_PER_MS)
+#define WARNING_PAUSE_NS   (60 * NS_PER_SECOND)
+#define STOP_GRACE_NS      NS_PER_SECOND
+
+static int64_t now_of(const struct loop *loop)
+{
+    return clock_monotonic_ns(loop->services.clock);
+}
+
+/* ---- Listening ---- */
+
+/* Typically descriptors have run out. New clients wait in the kernel's queue meanwhile. */
+static void pause_accepting(struct loop *loop, int error)
+{
+    int64_t now = loop->clients.now;
+    if (loop->stop_requested)
+        return;
+    loop->accept_due = now + ACCEPT_PAUSE_NS;
+    if (now >= loop->accept_warning_due) {
+        log_warning("cannot accept connections for now: %s", strerror(-error));
+        loop->accept_warning_due = now + WARNING_PAUSE_NS;
+    }
+}
+
+static void resume_accepting(struct loop *loop)
+{
+    struct listeners *listeners = loop->services.listeners;
+    loop->accept_due = DUE_NEVER;
+    for (size_t i = 0; i < listeners->count; i++) {
+        int error = io_start(loop->services.io, &listeners->items[i].source);
+        if (error < 0)
+            pause_accepting(loop, error);
+    }
+}
+
+/* ---- Stopping ---- */
+
+static void take_signal(struct loop *loop)
+{
+    struct signalfd_siginfo info;
+    if (read(loop->services.signals->fd, &info, sizeof(info)) == sizeof(info))
+        log_info("stopping on signal %u (%s)", info.ssi_signo, strsignal((int)info.ssi_signo));
+    loop->stop_requested = true;
+}
+
+static void begin_stopping(struct loop *loop)
+{
+    struct listeners *listeners = loop->services.listeners;
+    systemd_stopping();
+    for (size_t i = 0; i < listeners->count; i++)
+        io_stop(loop->services.io, &listeners->items[i].source);
+    /* So that the clients sent away next find the listeners quiet, and wait for a successor. */
+    io_submit(loop->services.io);
+    loop->accept_due = DUE_NEVER;
+    loop->stop_deadline = now_of(loop) + STOP_GRACE_NS;
+    clients_stop(&loop->clients);
+}
+
+static bool has_stopped(const struct loop *loop)
+{
+    return loop->clients.stopping &&
+           (loop->clients.count == 0 || loop->clients.now >= loop->stop_deadline);
+}
+
+/* ---- The turn ---- */
+
+static void dispatch(struct loop *loop, const struct io_event *event)
+{
+    if (event->kind == IO_DISK)
+        return;
+    if (event->source->kind == IO_STREAM) {
+        if (event->kind == IO_RECEIVED)
+            poller_note_input(&loop->poller, event->source);
+        clients_handle(&loop->clients, event);
+    } else if (event->source->kind == IO_ALERT) {
+        take_signal(loop);
+    } else if (event->kind == IO_ACCEPTED) {
+        clients_admit(&loop->clients, event->source->owner, event->result);
+    } else {
+        pause_accepting(loop, event->result);
+    }
+}
+
+/* Returns whether there were any. */
+static bool take_events(struct loop *loop, int64_t deadline)
+{
+    bool any = false;
+    struct io_event event;
+    while (io_next(loop->services.io, &event)) {
+        any = true;
+        dispatch(loop, &event);
+        if (now_of(loop) >= deadline)
+            break;
+    }
+    return any;
+}
+
+static void flush(struct loop *loop)
+{
+    persist_flush(loop->services.persist);
+    clients_send(&loop->clients);
+}
+
+/*
+ * What a parked request waits for comes with an event or a background step. So after a turn in
+ * which anything happened it is retried at once, and then ever more rarely.
+ */
+static int64_t retry_due(struct loop *loop, bool eventful, int64_t now)
+{
+    int64_t pause = loop->retry_pause_ns * 2;
+    if (pause < RETRY_PAUSE_MIN_NS)
+        pause = RETRY_PAUSE_MIN_NS;
+    loop->retry_pause_ns = eventful ? 0 : due_first(pause, RETRY_PAUSE_MAX_NS);
+    return list_is_empty(&loop->clients.parked) ? DUE_NEVER : now + loop->retry_pause_ns;
+}
+
+/* Returns when the next turn is due, if no event comes first. */
+static int64_t turn(struct loop *loop)
+{
+    const struct loop_services *services = &loop->services;
+    struct clients *clients = &loop->clients;
+    int64_t start = clients->now = now_of(loop);
+    uint64_t requests_before = clients->requests_run;
+    bool background_is_due = start >= loop->background_due;
+
+    bool had_events = take_events(loop, start + EVENTS_BUDGET_NS);
+    clients_run(clients, start + REQUESTS_BUDGET_NS);
+    flush(loop);
+    if (background_is_due)
+        io_submit(services->io); /* the replies need not wait for it */
+
+    int64_t keyspace_due = keyspace_step(services->keyspace, STEP_BUDGET_NS);
+    /* Expiry and eviction make changes too, and persistence must see them to say when it is due. */
+    persist_flush(services->persist);
+    loop->background_due = due_first(keyspace_due, persist_step(services->persist, STEP_BUDGET_NS));
+    flush(loop);
+
+    if (loop->stop_requested && !clients->stopping)
+        begin_stopping(loop);
+    if (start >= loop->accept_due)
+        resume_accepting(loop);
+
+    bool eventful = had_events || background_is_due || clients->requests_run != requests_before;
+    int64_t due = due_first(loop->background_due, retry_due(loop, eventful, start));
+    due = due_first(due, systemd_step(services->systemd, start));
+    due = due_first(due, due_first(loop->accept_due, loop->stop_deadline));
+    return clients_are_busy(clients) ? DUE_NOW : due;
+}
+
+/* ---- Between turns ---- */
+
+static bool spin(struct loop *loop, int64_t limit_ns)
+{
+    bool found_work;
+    int64_t start = now_of(loop);
+    int64_t now = start;
+    while (!(found_work = io_wait(loop->services.io, 0)) && (now = now_of(loop)) - start < limit_ns)
+        continue;
+    loop->meter.spun_ns += now - start;
+    poller_note_spin(&loop->poller, found_work);
+    return found_work;
+}
+
+static void await_turn(struct loop *loop, int64_t now, int64_t due)
+{
+    struct io *io = loop->services.io;
+    int64_t spin_ns = (int64_t)loop->services.config->settings->poll_us * NS_PER_US;
+    if (spin_ns > 0 && due - now > spin_ns && poller_should_spin(&loop->poller)) {
+        /* The first call submits the turn's work, which is not spinning. */
+        if (io_wait(io, 0) || spin(loop, spin_ns))
+            return;
+    }
+    io_wait(io, due == DUE_NEVER ? IO_FOREVER : due - now);
+}
+
+static void serve(struct loop *loop)
+{
+    turn_meter_reset(&loop->meter, now_of(loop));
+    for (;;) {
+        int64_t due = turn(loop);
+        if (has_stopped(loop))
+            return;
+        int64_t now = now_of(loop);
+        turn_meter_end_turn(&loop->meter, now);
+        await_turn(loop, now, due);
+    }
+}
+
+static void announce(const struct loop *loop)
+{
+    const struct loop_services *services = &loop->services;
+    const struct settings *settings = services->config->settings;
+    log_info("version %s is ready on %s, with %ju keys from %s (--io %s)", SHMDICT_BUILD_VERSION,
+             settings->socket, (uintmax_t)keyspace_size(services->keyspace), settings->dir,
+             services->io->backend->name);
+    systemd_replace_segment(services->systemd, keyspace_segment_descriptor(services->keyspace));
+    systemd_ready("Serving");
+}
+
+int loop_run(struct loop *loop, const struct loop_services *services)
+{
+    *loop = (struct loop){
+        .services = *services, .stop_deadline = DUE_NEVER, .save = true, .stopper = -1};
+
+    struct host host = host_of_loop(loop);
+    struct commands *commands;
+    int error = io_start(services->io, services->signals);
+    if (error == 0)
+        error = commands_create(&(struct command_services){.keyspace = services->keyspace,
+                                                           .persist = services->persist,
+                                                           .clock = services->clock,
+                                                           .host = &host},
+                                &commands);
+    if (error < 0) {
+        log_error("cannot start serving: %s", strerror(-error));
+        loop->save = false;
+        return error;
+    }
+
+    clients_init(&loop->clients, &(struct client_services){.io = services->io,
+                                                           .commands = commands,
+                                                           .persist = services->persist,
+                                                           .clock = services->clock,
+                                                           .settings = services->config->settings});
+    announce(loop);
+    serve(loop);
+
+    for (size_t i = 0; i < services->listeners->count; i++)
+        io_detach(services->io, &services->listeners->items[i].source);
+    io_submit(services->io);
+    clients_release(&loop->clients);
+    commands_destroy(commands);
+    return 0;
+}

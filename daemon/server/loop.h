@@ -1,0 +1,43 @@
+/* The event loop: serves clients and does background work, in short turns, until told to stop. */
+#ifndef SHMDICT_DAEMON_SERVER_LOOP_H
+#define SHMDICT_DAEMON_SERVER_LOOP_H
+
+#include "daemon/server/clients.h"
+#include "daemon/server/config.h"
+#include "daemon/server/poller.h"
+#include "daemon/server/systemd.h"
+#include "daemon/server/turn_meter.h"
+
+/* All of these outlive the loop. */
+struct loop_services {
+    struct io *io;
+    struct keyspace *keyspace;
+    struct persist *persist;
+    const struct clock *clock;
+    struct config *config;
+    struct listeners *listeners;
+    struct systemd *systemd;
+    struct io_source *signals; /* a signalfd that is readable when it is time to stop */
+};
+
+struct loop {
+    struct loop_services services;
+    struct clients clients;
+    struct turn_meter meter;
+    struct poller poller;
+
+    int64_t background_due;
+    int64_t retry_pause_ns; /* before parked requests are tried again with no event to prompt it */
+    int64_t accept_due;     /* when to start listeners that are not accepting */
+    int64_t accept_warning_due;
+
+    bool stop_requested;
+    int64_t stop_deadline;
+    bool save;   /* whether a snapshot is wanted on the way out */
+    int stopper; /* a copy of the socket that sent SHUTDOWN, or -1; the caller closes it last */
+};
+
+/* Serves until a signal or SHUTDOWN. Returns 0, or a negative errno after logging why. */
+int loop_run(struct loop *loop, const struct loop_services *services);
+
+#endif

@@ -1,0 +1,208 @@
+#include "daemon/server/outbox.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+struct chunk {
+    struct chunk *next;
+    struct buffer bytes;
+};
+
+static uint64_t lesser(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+/* Takes the open buffer away, and puts the empty `replacement` in its place. */
+static struct buffer take_open(struct outbox *outbox, struct buffer replacement)
+{
+    struct buffer taken = outbox->open;
+    outbox->open_position += taken.len;
+    outbox->open = replacement;
+    return taken;
+}
+
+void outbox_seal_if_full(struct outbox *outbox)
+{
+    if (outbox->open.len < OUTBOX_CHUNK_BYTES)
+        return;
+    struct chunk *chunk = malloc(sizeof(*chunk));
+    if (!chunk)
+        return; /* the open buffer just grows on */
+    *chunk = (struct chunk){.bytes = take_open(outbox, (struct buffer){0})};
+    *(outbox->first_sealed ? &outbox->last_sealed->next : &outbox->first_sealed) = chunk;
+    outbox->last_sealed = chunk;
+    outbox->sealed_footprint += buffer_footprint(&chunk->bytes);
+}
+
+static struct buffer take_first_sealed(struct outbox *outbox)
+{
+    struct chunk *chunk = outbox->first_sealed;
+    struct buffer bytes = chunk->bytes;
+    outbox->first_sealed = chunk->next;
+    outbox->sealed_footprint -= buffer_footprint(&bytes);
+    free(chunk);
+    return bytes;
+}
+
+void outbox_hold(struct outbox *outbox, uint64_t position, uint64_t mark)
+{
+    /* Only the newest hold is ever extended, so a client that never stops writing gets replies. */
+    if (outbox->hold_count == OUTBOX_MAX_HOLDS)
+        outbox->holds[OUTBOX_MAX_HOLDS - 1].mark = mark;
+    else
+        outbox->holds[outbox->hold_count++] = (struct hold){position, mark};
+}
+
+void outbox_lift_first_hold(struct outbox *outbox)
+{
+    outbox->hold_count--;
+    memmove(outbox->holds, outbox->holds + 1, outbox->hold_count * sizeof(struct hold));
+}
+
+void outbox_cut(struct outbox *outbox, uint64_t position, struct slice farewell)
+{
+    if (outbox->cut && outbox->cut_position < position)
+        return;
+    outbox->cut = true;
+    outbox->cut_position = position;
+    outbox->farewell = farewell;
+}
+
+static void close_parcel(const struct parcel *parcel)
+{
+    for (size_t i = 0; i < parcel->count; i++)
+        close(parcel->fds[i]);
+}
+
+int outbox_add_parcel(struct outbox *outbox, uint64_t position, const int *fds, size_t count)
+{
+    size_t queued = outbox->parcel_count;
+    if (count == 0 || count > PROTOCOL_MAX_DESCRIPTORS)
+        return -EINVAL;
+    if (queued == OUTBOX_MAX_PARCELS ||
+        (queued > 0 && outbox->parcels[queued - 1].position == position))
+        return -EBUSY;
+
+    struct parcel parcel = {.position = position};
+    for (; parcel.count < count; parcel.count++) {
+        parcel.fds[parcel.count] = fcntl(fds[parcel.count], F_DUPFD_CLOEXEC, 0);
+        if (parcel.fds[parcel.count] < 0) {
+            int error = -errno;
+            close_parcel(&parcel);
+            return error;
+        }
+    }
+    outbox->parcels[outbox->parcel_count++] = parcel;
+    return 0;
+}
+
+static void drop_first_parcel(struct outbox *outbox)
+{
+    close_parcel(&outbox->parcels[0]);
+    outbox->parcel_count--;
+    memmove(outbox->parcels, outbox->parcels + 1, outbox->parcel_count * sizeof(struct parcel));
+}
+
+/* The position up to which replies may go. */
+static uint64_t released(const struct outbox *outbox)
+{
+    uint64_t end = outbox->cut ? outbox->cut_position : outbox_position(outbox);
+    return outbox->hold_count > 0 ? lesser(end, outbox->holds[0].position) : end;
+}
+
+/* A hold may yet turn out to be in doubt, which would call for another farewell. */
+static bool farewell_is_next(const struct outbox *outbox)
+{
+    return outbox->cut && outbox->sent == outbox->cut_position && outbox->hold_count == 0;
+}
+
+bool outbox_can_send(const struct outbox *outbox)
+{
+    if (outbox->in_flight)
+        return false;
+    return farewell_is_next(outbox) ? outbox->farewell.len > 0 : outbox->sent < released(outbox);
+}
+
+static void attach_parcel(struct outbox *outbox, const struct parcel *parcel)
+{
+    size_t bytes = parcel->count * sizeof(int);
+    outbox->message.msg_control = outbox->control;
+    outbox->message.msg_controllen = CMSG_SPACE(bytes);
+    struct cmsghdr header = {
+        .cmsg_len = CMSG_LEN(bytes), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+    memcpy(outbox->control, &header, sizeof(header));
+    memcpy(outbox->control + CMSG_LEN(0), parcel->fds, bytes);
+}
+
+static struct slice next_replies(struct outbox *outbox)
+{
+    if (outbox->sending.len == 0 && outbox->first_sealed) {
+        buffer_release(&outbox->sending);
+        outbox->sending = take_first_sealed(outbox);
+    } else if (outbox->sending.len == 0) {
+        outbox->sending = take_open(outbox, outbox->sending);
+    }
+
+    /* The kernel copies for as long as the peer reads, so a send's size bounds its time. */
+    uint64_t end = lesser(released(outbox), outbox->sent + OUTBOX_CHUNK_BYTES);
+    for (size_t i = 0; i < outbox->parcel_count; i++) {
+        if (outbox->parcels[i].position == outbox->sent)
+            attach_parcel(outbox, &outbox->parcels[i]);
+        else
+            end = lesser(end, outbox->parcels[i].position);
+    }
+    return (struct slice){outbox->sending.data + outbox->sending_done,
+                          lesser(end - outbox->sent, outbox->sending.len - outbox->sending_done)};
+}
+
+const struct msghdr *outbox_begin_send(struct outbox *outbox)
+{
+    outbox->message = (struct msghdr){.msg_iov = &outbox->message_bytes, .msg_iovlen = 1};
+    struct slice bytes = farewell_is_next(outbox) ? outbox->farewell : next_replies(outbox);
+    outbox->message_bytes = (struct iovec){(void *)bytes.data, bytes.len};
+    outbox->in_flight = true;
+    return &outbox->message;
+}
+
+void outbox_end_send(struct outbox *outbox, size_t sent)
+{
+    outbox->in_flight = false;
+    if (farewell_is_next(outbox)) {
+        outbox->farewell.data += sent;
+        outbox->farewell.len -= sent;
+        return;
+    }
+
+    if (outbox->message.msg_controllen > 0 && sent > 0)
+        drop_first_parcel(outbox);
+    outbox->sent += sent;
+    outbox->sending_done += sent;
+    if (outbox->sending_done == outbox->sending.len) {
+        buffer_truncate(&outbox->sending, 0);
+        outbox->sending_done = 0;
+    }
+}
+
+void outbox_trim(struct outbox *outbox, size_t keep)
+{
+    if (outbox->open.len == 0 && outbox->open.cap > keep)
+        buffer_release(&outbox->open);
+    if (outbox->sending.len == 0 && outbox->sending.cap > keep)
+        buffer_release(&outbox->sending);
+}
+
+void outbox_release(struct outbox *outbox)
+{
+    while (outbox->first_sealed) {
+        struct buffer bytes = take_first_sealed(outbox);
+        buffer_release(&bytes);
+    }
+    while (outbox->parcel_count > 0)
+        drop_first_parcel(outbox);
+    buffer_release(&outbox->open);
+    buffer_release(&outbox->sending);
+    *outbox = (struct outbox){0};
+}

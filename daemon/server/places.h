@@ -1,0 +1,21 @@
+/* Settles where the data and the sockets are, and makes them. */
+#ifndef SHMDICT_DAEMON_SERVER_PLACES_H
+#define SHMDICT_DAEMON_SERVER_PLACES_H
+
+#include "common/paths.h"
+#include "daemon/server/listener.h"
+#include "daemon/server/settings.h"
+
+/* Holds the paths that the settings did not give. */
+struct places {
+    struct place dir;
+    struct place socket;
+};
+
+/*
+ * Creates the data directory, and binds each kind of socket that `listeners` has not inherited.
+ * The settings then name what is in use. Returns 0, or a negative errno after logging why.
+ */
+int places_prepare(struct places *places, struct settings *settings, struct listeners *listeners);
+
+#endif

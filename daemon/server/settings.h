@@ -1,0 +1,82 @@
+/* The daemon's settings. One table gives the flags, the environment, --help and CONFIG. */
+#ifndef SHMDICT_DAEMON_SERVER_SETTINGS_H
+#define SHMDICT_DAEMON_SERVER_SETTINGS_H
+
+#include <stdint.h>
+
+#include "common/slice.h"
+
+/* Every field is a path or a uint64_t, so that the table can treat them alike. */
+struct settings {
+    const char *socket; /* a path is NULL if it was not given */
+    const char *readonly_socket;
+    const char *dir;
+    uint64_t socket_mode;
+    uint64_t readonly_socket_mode;
+    uint64_t max_memory; /* 0 until it has been fitted to the machine */
+    uint64_t eviction;   /* enum eviction */
+    uint64_t fsync;      /* enum fsync_policy */
+    uint64_t journal;
+    uint64_t save_interval_ms;
+    uint64_t compact_min;
+    uint64_t max_clients;
+    uint64_t client_memory; /* like max_memory */
+    uint64_t io;            /* enum io_choice */
+    uint64_t poll_us;
+
+    /* These have no flag. */
+    uint64_t packed_max_fields;
+    uint64_t packed_max_bytes;
+    uint64_t databases;
+};
+
+enum setting_type {
+    SETTING_PATH,
+    SETTING_MODE,
+    SETTING_SIZE,
+    SETTING_COUNT,
+    SETTING_DURATION,
+    SETTING_CHOICE,
+};
+
+struct setting {
+    const char *flag;   /* without its dashes; NULL if only CONFIG knows the setting */
+    const char *config; /* the name for CONFIG, if it is not the flag's */
+    size_t offset;      /* in struct settings */
+    enum setting_type type;
+    bool live;   /* CONFIG SET may change it */
+    bool fitted; /* 0 asks for a value that suits the machine */
+    uint64_t min;
+    uint64_t max;
+    const char *const *choices; /* indexed by value, up to `max` */
+    const char *initial;        /* as it would be typed; NULL for zero */
+    const char *requirement;    /* "must be ...", for error messages */
+    const char *placeholder;    /* for the value, in --help */
+    const char *help;
+};
+
+/* Ends with a row that has no name. */
+extern const struct setting setting_table[];
+
+enum {
+    SETTING_TEXT_MAX = 24
+};
+
+static inline const char *setting_config_name(const struct setting *setting)
+{
+    return setting->config ? setting->config : setting->flag;
+}
+
+void settings_init(struct settings *settings);
+
+/* Replaces each 0 that asks for it by a share of the machine's `memory`. */
+void settings_fit(struct settings *settings, uint64_t memory);
+
+/* Changes nothing if the text is not valid. A path is borrowed, and must end in a NUL. */
+bool setting_parse(const struct setting *setting, struct slice text, struct settings *settings);
+
+/* Returns the value as setting_parse reads it, perhaps in `scratch`. */
+const char *setting_format(const struct setting *setting, const struct settings *settings,
+                           char scratch[SETTING_TEXT_MAX]);
+
+#endif
