@@ -31,6 +31,9 @@ struct persist_config {
     /* Called about once a second during a long persist_open or persist_close. May be NULL. */
     void (*progress)(void *ctx, const char *status);
     void *progress_ctx;
+
+    uint32_t
+        boot; /* stands in for current_boot() unless 0, so that tests can restart the machine */
 };
 
 /* Locks the directory and loads it. Returns 0, or a negative errno after logging what to do. */
@@ -38,7 +41,7 @@ int persist_open(const struct persist_config *config, struct persist **out);
 
 /*
  * Syncs the journal, writes a snapshot if `save`, and frees everything. Returns 0, or a negative
- * errno after logging why.
+ * errno after logging why some changes may not be on disk.
  */
 int persist_close(struct persist *persist, bool save);
 
@@ -69,8 +72,7 @@ enum mark_state persist_mark_state(const struct persist *persist, uint64_t mark)
 
 /* ---- Each turn of the loop, between commands ---- */
 
-/* Sends the changes since the last call to the disk, as a unit that recovers whole or not at all.
- */
+/* Sends new changes on their way. Those between two calls recover together or not at all. */
 void persist_flush(struct persist *persist);
 
 /* Works on syncs, snapshots and restores for about `budget_ns`. Returns when it is next due. */
@@ -93,6 +95,9 @@ bool persist_save(struct persist *persist, struct persist_job *job);
 /* `*fd` receives the client's end of the stream, to be closed; or -1 if the job failed at once. */
 bool persist_send_snapshot(struct persist *persist, struct persist_job *job, int *fd);
 bool persist_restore(struct persist *persist, struct persist_job *job, int *fd);
+
+/* Has a save that nobody waits for start as soon as the running job has ended. */
+void persist_schedule_save(struct persist *persist);
 
 /* The job's owner is going away. A save carries on; a transfer is abandoned if it still can be. */
 void persist_forget(struct persist *persist, struct persist_job *job);

@@ -1,0 +1,89 @@
+/*
+ * The one long job that may be running. A job is a list of phases (phases.c), which job.c takes in
+ * order. However it ends, the phases of tidying_plan follow.
+ */
+#ifndef SHMDICT_DAEMON_PERSIST_JOB_H
+#define SHMDICT_DAEMON_PERSIST_JOB_H
+
+#include "common/format/directory.h"
+#include "daemon/persist/intake.h"
+#include "daemon/persist/persist.h"
+
+enum task {
+    TASK_NONE,
+    TASK_SAVE,
+    TASK_SEND,
+    TASK_RESTORE,
+};
+
+/* Which journal continues the snapshot that a job writes. */
+enum succession {
+    SUCCESSION_NONE,   /* it is being sent away */
+    SUCCESSION_SWITCH, /* a new one, which takes over from the current one at the instant */
+    SUCCESSION_SHARE,  /* the current one, from the instant on: an earlier switch is unfinished */
+    SUCCESSION_FRESH,  /* a new one, which is first used once the snapshot is in place */
+};
+
+/*
+ * Runs only when the job's errand is idle and has not failed. Returns PHASE_OVER, which it may do
+ * with the errand started; or when it is due to be called again; or the result of job_fail.
+ */
+typedef int64_t phase_fn(struct persist *persist);
+
+#define PHASE_OVER INT64_C(-1)
+
+struct job {
+    enum task task;
+    enum succession succession;
+    phase_fn *const *phase;
+    struct persist_job *owner; /* or NULL */
+    int64_t started_ns;
+    int64_t deadline; /* of the current step */
+
+    bool publishing; /* the rename has been asked for, so it is too late to abandon the job */
+    bool tidying;
+    bool failed;
+    bool abandoned;
+    struct problem problem; /* the text of an error reply */
+
+    struct errand errand;
+    int *opening; /* where the descriptor that the errand opens belongs, or NULL */
+    int socket;
+    int draft_fd;
+    int journal_fd;
+    bool has_draft;   /* a file to remove, unless it is published */
+    bool has_journal; /* likewise */
+    bool removing;    /* the errand is for the oldest journal */
+    char journal_name[JOURNAL_NAME_MAX];
+    char header_bytes[FILE_HEADER_BYTES];
+    struct file_header snapshot;
+    struct file_header journal;
+    uint64_t changes; /* saves.changes at the instant */
+
+    struct dump dump;
+    struct intake intake;
+};
+
+/* Each ends in NULL. */
+extern phase_fn *const save_plan[];
+extern phase_fn *const send_plan[];
+extern phase_fn *const restore_plan[];
+extern phase_fn *const tidying_plan[];
+
+/* Takes `socket`, which is -1 for a save. */
+void job_start(struct persist *persist, enum task task, struct persist_job *owner, int socket);
+
+/* Returns when it is next due. */
+int64_t job_step(struct persist *persist, int64_t deadline);
+
+/* Ends the job soon, unless it is too late for that. */
+void job_abandon(struct persist *persist);
+
+/* For a phase to return, once `job->problem` is set. */
+int64_t job_fail(struct job *job);
+
+/* Of the running job. */
+uint64_t job_keys_done(const struct job *job);
+uint64_t job_keys_total(const struct job *job);
+
+#endif

@@ -1,0 +1,105 @@
+/*
+ * Appends changes to the current journal file, and knows how far they are safe.
+ *
+ * Changes gather in one batch while the previous one is being written. Each batch is a unit, and
+ * only one is ever in flight, so a killed daemon leaves a prefix. Syncs run beside the writes.
+ *
+ * A position is an offset that keeps counting from one file to the next. Marks are positions.
+ */
+#ifndef SHMDICT_DAEMON_PERSIST_JOURNAL_H
+#define SHMDICT_DAEMON_PERSIST_JOURNAL_H
+
+#include "common/format/frame.h"
+#include "daemon/persist/persist.h"
+#include "daemon/persist/reserve.h"
+
+struct journal {
+    const struct persist_config *config;
+    struct errand write;
+    struct errand sync;
+    struct reserve reserve;
+
+    int fd;        /* or -1 before the first file */
+    int sealed_fd; /* the file before, until its end is synced; or -1 */
+    struct file_header header;
+    uint64_t base; /* the position of the file's offset 0 */
+    uint64_t end;  /* the offset of the next write */
+
+    struct buffer pending;
+    struct buffer writing;
+    char empty_block[BLOCK_FRAME_BYTES]; /* so that writing one needs no allocation */
+
+    /* Positions. */
+    uint64_t mark;    /* of the last change */
+    uint64_t dirty;   /* of the last change that was sent to the disk */
+    uint64_t written; /* the kernel has everything before it */
+    uint64_t synced;
+    uint64_t safe;    /* `written` or `synced`, as the policy says */
+    uint64_t claimed; /* the file itself says that it is synced this far */
+    uint64_t sync_target;
+    uint64_t sync_demanded; /* whatever the policy */
+
+    int64_t last_write_ns;
+    int64_t last_sync_ns;
+    bool in_transaction;
+    bool paused; /* starts no write or reservation */
+    bool frozen; /* and no sync either */
+
+    /* Once set, the file cannot be trusted and takes nothing more, until journal_attach. */
+    int error;
+    const char *failed_to;
+};
+
+/* The struct must not move afterwards. */
+void journal_init(struct journal *journal, const struct persist_config *config,
+                  struct courier *courier);
+
+/* No operation may be in flight. */
+void journal_release(struct journal *journal);
+
+/*
+ * Starts over in a synced file of `size` bytes, and takes `fd`. The journal must be idle. Every
+ * earlier change counts as safe, because a durable snapshot has replaced them all.
+ */
+void journal_attach(struct journal *journal, int fd, const struct file_header *header,
+                    uint64_t size);
+
+/* ---- Changes ---- */
+
+enum store_status journal_admit(struct journal *journal, size_t record_bytes);
+enum store_status journal_append(struct journal *journal, const struct change *changes,
+                                 size_t count);
+
+/* Starts whatever write, sync or reservation is due. Returns when the next one will be. */
+int64_t journal_step(struct journal *journal);
+
+void journal_fail(struct journal *journal, int error, const char *failed_to);
+
+/* ---- Meeting a snapshot ---- */
+
+/* No write or reservation is in flight. Set `paused` to get there. */
+bool journal_is_quiet(const struct journal *journal);
+
+/* Nor is a sync. Set `frozen` too. */
+bool journal_is_idle(const struct journal *journal);
+
+/* Whether there is room for journal_cut or journal_switch. */
+enum store_status journal_prepare_cut(struct journal *journal);
+
+/*
+ * These need a quiet journal. They send off the pending changes and ask for a sync. Later changes
+ * begin at offset `end` of the file, which for a switch is a new, synced one whose `fd` it takes.
+ */
+void journal_cut(struct journal *journal);
+void journal_switch(struct journal *journal, int fd, const struct file_header *header);
+
+static inline bool journal_cut_is_synced(const struct journal *journal)
+{
+    return journal->synced >= journal->sync_demanded;
+}
+
+/* A step towards a file that is synced in full and says so. Returns true once it is, or has failed.
+ */
+bool journal_settle(struct journal *journal);
+
+#endif

@@ -1,0 +1,201 @@
+/* Loads the data directory at the start, and clears away what a crash left in it. */
+#include <fcntl.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "common/format/survey.h"
+#include "common/number.h"
+#include "daemon/base/log.h"
+#include "daemon/persist/state.h"
+#include "daemon/store/load.h"
+
+/* ---- Loading ---- */
+
+static int load_error(struct persist *persist, enum store_status status, struct problem *problem)
+{
+    char limit[SIZE_TEXT_MAX];
+    switch (status) {
+    case STORE_OK:
+        return 0;
+    case STORE_FULL:
+        return problem_set(
+            problem, -ENOMEM, "it does not fit in the memory limit of %s: raise --max-memory",
+            format_size(limit, keyspace_tuning(persist->config.keyspace).max_memory));
+    case STORE_NO_MEMORY:
+        return problem_errno(problem, -ENOMEM, "cannot load it");
+    default:
+        return problem_set(problem, -EINVAL,
+                           "it holds a change that cannot be made. Put a backup in place with "
+                           "`shmdict restore --dir %s FILE`",
+                           persist->dir.path);
+    }
+}
+
+static int on_bytes(void *ctx, struct slice bytes, struct problem *problem)
+{
+    (void)bytes;
+    (void)problem;
+    struct persist *persist = ctx;
+    report_progress(persist, "Loading", load_size(persist->config.keyspace));
+    return 0;
+}
+
+static int on_changes(void *ctx, const struct change *changes, size_t count,
+                      struct problem *problem)
+{
+    struct persist *persist = ctx;
+    size_t applied;
+    return load_error(persist, load_apply(persist->config.keyspace, changes, count, &applied),
+                      problem);
+}
+
+static int load_files(struct persist *persist, const struct survey *survey, struct problem *problem)
+{
+    const struct sink sink = {.bytes = on_bytes, .changes = on_changes, .ctx = persist};
+    struct decoder_state state;
+    int rc = read_snapshot(survey->snapshot_fd, &sink, &state, problem);
+    if (rc < 0)
+        return problem_locate(problem, rc, persist->dir.path, SNAPSHOT_NAME);
+    persist->generations.snapshot_bytes = state.committed_offset;
+
+    for (size_t i = 0; i < survey->journal_count; i++) {
+        const struct journal_file *journal = &survey->journals[i];
+        char name[JOURNAL_NAME_MAX];
+        if ((rc = replay_journal(journal, &sink, problem)) < 0)
+            return problem_locate(problem, rc, persist->dir.path,
+                                  journal_name(name, journal->header.generation));
+        persist->saves.changes += journal->changes;
+    }
+    return 0;
+}
+
+static int load(struct persist *persist, const struct survey *survey, struct problem *problem)
+{
+    struct keyspace *keyspace = persist->config.keyspace;
+    const struct file_header *header = &survey->snapshot;
+    int rc = load_error(
+        persist, load_begin(keyspace, LOAD_START_UP, header->keys, header->keys_with_deadline),
+        problem);
+    if (rc < 0)
+        return problem_locate(problem, rc, persist->dir.path, SNAPSHOT_NAME);
+
+    rc = load_files(persist, survey, problem);
+    if (rc < 0)
+        load_abort(keyspace);
+    else
+        load_commit(keyspace);
+    return rc;
+}
+
+/* ---- Making the directory ready for writing ---- */
+
+static int run_now(struct persist *persist, struct disk_op op)
+{
+    struct errand errand = {.courier = &persist->courier};
+    errand_run(&errand, &op, 1);
+    while (errand.busy)
+        persist->config.disk->wait(persist->config.disk);
+    return errand.result;
+}
+
+static int sync_now(struct persist *persist, int fd, struct problem *problem)
+{
+    int rc = run_now(persist, (struct disk_op){.kind = DISK_SYNC, .fd = fd});
+    return rc < 0 ? problem_errno(problem, rc, "cannot sync the files in %s", persist->dir.path)
+                  : 0;
+}
+
+static int remove_now(struct persist *persist, const char *name, struct problem *problem)
+{
+    int rc = run_now(persist,
+                     (struct disk_op){.kind = DISK_UNLINK, .fd = persist->dir.fd, .name = name});
+    if (rc < 0 && rc != -ENOENT)
+        return problem_errno(problem, rc, "cannot remove %s/%s", persist->dir.path, name);
+    return 0;
+}
+
+/* The first sync makes the last rename durable, which is what makes older journals leftovers. */
+static int remove_leftovers(struct persist *persist, const struct survey *survey,
+                            struct problem *problem)
+{
+    int rc = sync_now(persist, persist->dir.fd, problem);
+    if (rc == 0)
+        rc = remove_now(persist, SNAPSHOT_DRAFT_NAME, problem);
+    uint64_t generation = 0;
+    while (rc == 0 && (rc = directory_next_journal(&persist->dir, &generation, problem)) == 0 &&
+           generation > 0) {
+        char name[JOURNAL_NAME_MAX];
+        if (!survey_uses(survey, generation))
+            rc = remove_now(persist, journal_name(name, generation), problem);
+    }
+    return rc < 0 ? rc : sync_now(persist, persist->dir.fd, problem);
+}
+
+static int resume_journal(struct persist *persist, const struct journal_file *last,
+                          struct problem *problem)
+{
+    char name[JOURNAL_NAME_MAX];
+    int fd =
+        openat(persist->dir.fd, journal_name(name, last->header.generation), O_WRONLY | O_CLOEXEC);
+    int rc;
+    if (fd < 0 || (last->size > last->end && ftruncate(fd, (off_t)last->end) < 0))
+        rc = problem_errno(problem, -errno, "cannot write %s/%s", persist->dir.path, name);
+    else
+        rc = sync_now(persist, fd, problem);
+    if (rc < 0) {
+        if (fd >= 0)
+            close(fd);
+        return rc;
+    }
+
+    if (last->size > last->end)
+        log_warning("%s/%s: dropped a torn tail of %" PRIu64 " bytes at offset %" PRIu64,
+                    persist->dir.path, name, last->size - last->end, last->end);
+    journal_attach(&persist->journal, fd, &last->header, last->end);
+    return 0;
+}
+
+static int resume(struct persist *persist, const struct survey *survey, struct problem *problem)
+{
+    const struct journal_file *last = &survey->journals[survey->journal_count - 1];
+    struct generations *generations = &persist->generations;
+    generations->oldest = generations->snapshot = survey->snapshot.generation;
+    generations->next = last->header.generation + 1;
+    persist->saves.last_ms = survey->snapshot.time_ms;
+
+    int rc = remove_leftovers(persist, survey, problem);
+    if (rc == 0 && survey->journal_count > 1) {
+        generations->sealed_bytes = survey->journals[0].end;
+        rc = sync_now(persist, survey->journals[0].fd, problem);
+    }
+    return rc < 0 ? rc : resume_journal(persist, last, problem);
+}
+
+/* The directory may itself be new. A parent that cannot be read is no reason not to start. */
+static void begin_anew(struct persist *persist)
+{
+    persist->generations.oldest = persist->generations.next = FIRST_GENERATION;
+    int parent = openat(persist->dir.fd, "..", O_RDONLY | O_CLOEXEC);
+    if (parent >= 0) {
+        run_now(persist, (struct disk_op){.kind = DISK_SYNC, .fd = parent});
+        close(parent);
+    }
+}
+
+int recover(struct persist *persist, struct problem *problem)
+{
+    int64_t started = clock_monotonic_ns(persist->config.clock);
+    struct survey survey;
+    int rc = survey_directory(&persist->dir, persist->config.boot, &survey, problem);
+    if (rc == 0 && survey.is_new) {
+        begin_anew(persist);
+    } else if (rc == 0 && (rc = load(persist, &survey, problem)) == 0 &&
+               (rc = resume(persist, &survey, problem)) == 0) {
+        log_info("loaded %" PRIu64 " keys from %s in %.2f s",
+                 keyspace_size(persist->config.keyspace), persist->dir.path,
+                 (double)(clock_monotonic_ns(persist->config.clock) - started) /
+                     (double)NS_PER_SECOND);
+    }
+    survey_release(&survey);
+    return advise_on_damage(&persist->dir, rc, problem);
+}
