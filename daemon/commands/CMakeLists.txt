@@ -12,6 +12,7 @@ add_library(shmdict_commands STATIC
   info.c
   introspection.c
   keys.c
+  persistence.c
   refusals.c
   reply.c
   sampling.c

@@ -23,6 +23,7 @@ static const struct command_group *const groups[] = {
     &info_commands,
     &introspection_commands,
     &extension_commands,
+    &persistence_commands,
 };
 /* clang-format on */
 
