@@ -1,0 +1,198 @@
+/*
+ * shmdict, the command line: finds the verb, sorts its arguments from its options, and runs it.
+ *
+ * Options have two dashes and may stand anywhere. So an argument such as -1 needs no escaping, and
+ * any other can follow "--".
+ */
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "client/cli/link.h"
+#include "client/cli/verbs.h"
+
+enum {
+    EXIT_ERROR = 2
+};
+
+struct parser {
+    int argc;
+    char **argv;
+    const char *common[VERB_OPTIONS_MAX];
+};
+
+static bool is_option(const char *word)
+{
+    return word[0] == '-' && word[1] == '-' && word[2] != '\0';
+}
+
+static struct slice option_name(const char *word)
+{
+    return (struct slice){word, strcspn(word, "=")};
+}
+
+static const struct verb_option *find_option(const struct verb_option *options, const char *word)
+{
+    for (size_t i = 0; i < VERB_OPTIONS_MAX && options[i].name; i++) {
+        if (slice_equal(option_name(word), slice_of(options[i].name)))
+            return &options[i];
+    }
+    return NULL;
+}
+
+static int reject_option(const struct verb *verb, const char *word)
+{
+    struct slice name = option_name(word);
+    const char *meant = suggest_option(verb, name);
+    if (meant)
+        return FAIL("unknown option %s; did you mean %s?", brief(name).text, meant);
+    return FAIL("unknown option %s; see 'shmdict --help', and put -- before an argument that "
+                "starts with two dashes",
+                brief(name).text);
+}
+
+/* Takes the option at argv[*at], and moves on to its value if that is a word of its own. */
+static int take_option(struct parser *parser, int *at, const struct verb *verb,
+                       struct invocation *call)
+{
+    const char *word = parser->argv[*at];
+    const struct verb_option *own = find_option(verb->options, word);
+    const struct verb_option *option = own ? own : find_option(common_options, word);
+    if (!option)
+        return reject_option(verb, word);
+    const char **slot =
+        own ? &call->options[own - verb->options] : &parser->common[option - common_options];
+
+    const char *attached = strchr(word, '=');
+    if (!option->value && attached)
+        return FAIL("%s takes no value", option->name);
+    if (option->value && !attached && *at + 1 == parser->argc)
+        return FAIL("%s needs a value: %s %s", option->name, option->name, option->value);
+    if (option->value && *slot && own)
+        return FAIL("%s is given twice", option->name);
+    *slot = !option->value ? "" : attached ? attached + 1 : parser->argv[++*at];
+    return 0;
+}
+
+/* Returns the index of the first word that is neither a common option nor the value of one. */
+static int find_verb_word(const struct parser *parser)
+{
+    int at = 1;
+    for (; at < parser->argc && is_option(parser->argv[at]); at++) {
+        const struct verb_option *option = find_option(common_options, parser->argv[at]);
+        at += option && option->value && !strchr(parser->argv[at], '=');
+    }
+    return at < parser->argc ? at : parser->argc;
+}
+
+/* Sorts out the words before `end`, but for the one at `skip`. `call->args` must have room. */
+static int parse(struct parser *parser, int end, int skip, const struct verb *verb,
+                 struct invocation *call)
+{
+    call->literal_from = SIZE_MAX;
+    for (int at = 1; at < end; at++) {
+        bool is_literal = call->literal_from != SIZE_MAX;
+        if (at == skip)
+            continue;
+        if (!is_literal && strcmp(parser->argv[at], "--") == 0)
+            call->literal_from = call->count;
+        else if (is_literal || !is_option(parser->argv[at]))
+            call->args[call->count++] = parser->argv[at];
+        else if (take_option(parser, &at, verb, call) < 0)
+            return REPORTED;
+    }
+
+    call->socket = parser->common[OPTION_SOCKET];
+    int64_t ms = 0;
+    if (option_duration("--timeout", parser->common[OPTION_TIMEOUT], &ms) < 0)
+        return REPORTED;
+    call->timeout_ms = ms < INT32_MAX ? (int32_t)ms : INT32_MAX;
+    return 0;
+}
+
+static int run_own_main(const struct verb *verb, const char *socket, int argc, char **argv)
+{
+    return verb->own_main(socket, argc, argv) == 0 ? 0 : REPORTED;
+}
+
+static int show_help(const char *topic, struct output *out)
+{
+    const struct verb *verb = topic ? verb_find(topic) : NULL;
+    const char *meant = topic ? suggest_verb(topic) : NULL;
+    if (topic && !verb && meant)
+        return FAIL("'%s' is not a verb; did you mean '%s'?", brief(slice_of(topic)).text, meant);
+    if (topic && !verb)
+        return FAIL("'%s' is not a verb; 'shmdict --help' lists them", brief(slice_of(topic)).text);
+
+    if (!verb)
+        help_overview(&out->text);
+    else if (verb->own_main)
+        return run_own_main(verb, NULL, 2, (char *[]){(char *)topic, (char[]){"--help"}, NULL});
+    else
+        help_verb(&out->text, verb);
+    return 0;
+}
+
+static int dispatch(struct parser *parser, struct invocation *call)
+{
+    int at = find_verb_word(parser);
+    const char *word = parser->argv[at];
+    const struct verb *named = word ? verb_find(word) : NULL;
+    const struct verb *verb = named ? named : &verb_call;
+    if (parse(parser, verb->own_main ? at : parser->argc, named ? at : 0, verb, call) < 0)
+        return REPORTED;
+
+    if (parser->common[OPTION_VERSION]) {
+        buffer_printf(&call->out->text, "shmdict %s\n", SHMDICT_BUILD_VERSION);
+        return 0;
+    }
+    if (word && (strcmp(word, "help") == 0 || strcmp(word, "-h") == 0))
+        return show_help(call->count > 1 ? call->args[1] : NULL, call->out);
+    if (parser->common[OPTION_HELP] ||
+        (named && at + 1 < parser->argc && strcmp(parser->argv[at + 1], "-h") == 0))
+        return show_help(word, call->out);
+    if (!word)
+        return FAIL("a verb is needed, such as get, set or stats; 'shmdict --help' lists them");
+
+    if (verb->own_main)
+        return run_own_main(verb, call->socket, parser->argc - at, parser->argv + at);
+    if (call->count < verb->min_args || call->count > verb->max_args)
+        return FAIL("too %s arguments; usage: shmdict %s %s",
+                    call->count < verb->min_args ? "few" : "many", verb->name,
+                    *verb->arguments ? verb->arguments : "[OPTION...]");
+    return verb->run ? verb->run(call) : link_run(call, verb->with_daemon);
+}
+
+/*
+ * A socket or file must never get the number of a closed standard stream, or it would be sent our
+ * output. Each stand-in is opened the wrong way round, so that using it still fails.
+ */
+static bool occupy_closed_streams(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0 &&
+            open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY) != fd)
+            return false;
+    }
+    return true;
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 1 || !occupy_closed_streams())
+        return EXIT_ERROR;
+    /* These become errors from write(), which are handled. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+
+    struct output out = {.is_terminal = isatty(STDOUT_FILENO)};
+    struct parser parser = {.argc = argc, .argv = argv};
+    struct invocation call = {.out = &out, .args = calloc((size_t)argc, sizeof(char *))};
+    int result = call.args ? dispatch(&parser, &call) : FAIL_OUT_OF_MEMORY();
+    if (output_flush(&out) < 0)
+        result = REPORTED;
+    buffer_release(&out.text);
+    free(call.args);
+    return result < 0 ? EXIT_ERROR : result;
+}
