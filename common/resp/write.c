@@ -63,14 +63,3 @@ void resp_write_request(struct buffer *out, const struct slice *argv, size_t arg
     for (size_t i = 0; i < argc; i++)
         resp_write_bulk(out, argv[i]);
 }
-
-void resp_insert_header(struct buffer *out, size_t start, char type, size_t count)
-{
-    char header[RESP_HEADER_MAX];
-    size_t len = (size_t)(resp_put_header(header, type, (int64_t)count) - header);
-    if (!buffer_reserve(out, len))
-        return;
-    memmove(out->data + start + len, out->data + start, out->len - start);
-    memcpy(out->data + start, header, len);
-    out->len += len;
-}

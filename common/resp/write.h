@@ -104,7 +104,4 @@ void resp_write_verbatim(struct buffer *out, enum resp_version version, struct s
 /* A whole request. */
 void resp_write_request(struct buffer *out, const struct slice *argv, size_t argc);
 
-/* For a count that is known only afterwards: puts a header before the values from `start` on. */
-void resp_insert_header(struct buffer *out, size_t start, char type, size_t count);
-
 #endif
