@@ -1,0 +1,39 @@
+/*
+ * Accounts for the pages of a region of shared memory, and gives unused ones back to the system.
+ *
+ * A page is a hole, in use, or idle: unused but still resident. Punching holes is slow, and so is
+ * filling them again, so freed pages stay idle until they are reused or trimmed.
+ */
+#ifndef SHMDICT_DAEMON_STORE_PAGES_H
+#define SHMDICT_DAEMON_STORE_PAGES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct pages {
+    char *start;
+    size_t page_size;
+    uint64_t *idle_map; /* a bit for each page */
+    size_t first_idle;  /* no page before this one is idle */
+    uint64_t used_bytes;
+    uint64_t idle_bytes;
+};
+
+/* Returns 0 or -ENOMEM. */
+int pages_init(struct pages *pages, char *start, uint64_t size);
+void pages_release(struct pages *pages);
+
+static inline uint64_t pages_resident(const struct pages *pages)
+{
+    return pages->used_bytes + pages->idle_bytes;
+}
+
+/* These two take whole pages. With `zero`, the pages are left holding zeros. */
+void pages_use(struct pages *pages, char *start, size_t len, bool zero);
+void pages_free(struct pages *pages, const char *start, size_t len);
+
+/* Turns one run of idle pages, of about `max_bytes` at most, into a hole. */
+void pages_trim(struct pages *pages, uint64_t max_bytes);
+
+#endif
