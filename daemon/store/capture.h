@@ -13,7 +13,8 @@ struct capture_info {
     uint64_t keys_with_deadline;
 };
 
-/* Fixes the instant. False while a capture runs, or keyspace_step is tidying up after one. */
+/* Fixes the instant. False if it must be tried again later: during another capture or a load,
+ * while keyspace_step tidies up after a capture, or for lack of memory. */
 bool capture_begin(struct keyspace *ks, struct capture_info *info);
 
 enum capture_status {

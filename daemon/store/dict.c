@@ -209,3 +209,10 @@ void dict_release(const struct dict_type *type, struct dict *dict)
 {
     dict_empty_some(type, dict, UINT64_MAX);
 }
+
+void dict_forget(const struct dict_type *type, struct dict *dict)
+{
+    dict->used[0] = 0;
+    dict->used[1] = 0;
+    dict_release(type, dict);
+}

@@ -110,6 +110,9 @@ bool dict_empty_some(const struct dict_type *type, struct dict *dict, uint64_t w
 /* Releases everything at once, and leaves an empty dict. */
 void dict_release(const struct dict_type *type, struct dict *dict);
 
+/* The same, but without touching the nodes, which may be gone already. */
+void dict_forget(const struct dict_type *type, struct dict *dict);
+
 /* ---- Resizing ---- */
 
 /*

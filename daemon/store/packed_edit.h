@@ -1,0 +1,17 @@
+/* Edits a private copy of a packed hash (common/packed.h). Check the buffer's `failed` at the end.
+ */
+#ifndef SHMDICT_DAEMON_STORE_PACKED_EDIT_H
+#define SHMDICT_DAEMON_STORE_PACKED_EDIT_H
+
+#include "common/buffer.h"
+#include "common/packed.h"
+
+/* Starts from `original`, or from an empty hash if that has no bytes. */
+void packed_begin(struct buffer *packed, struct slice original);
+
+/* A field that is there keeps its place. Both must be shorter than PACKED_MAX_BYTES. */
+void packed_put(struct buffer *packed, struct slice field, struct slice content);
+
+void packed_remove(struct buffer *packed, struct slice field);
+
+#endif
