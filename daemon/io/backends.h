@@ -8,15 +8,8 @@
 int uring_open(struct io **out);
 int epoll_open(struct io **out);
 
-static inline void disk_op_began(struct io *io, const struct disk_op *op)
+static inline void report_disk_op(struct disk_op *op, int result, struct io_event *event)
 {
-    io->disk_writes += op->kind == DISK_WRITE;
-}
-
-static inline void disk_op_ended(struct io *io, struct disk_op *op, int result,
-                                 struct io_event *event)
-{
-    io->disk_writes -= op->kind == DISK_WRITE;
     *event = (struct io_event){.kind = IO_DISK};
     op->done(op, result);
 }

@@ -115,7 +115,6 @@ static void epoll_submit(struct io *io)
 static void epoll_submit_disk_op(struct disk *disk, struct disk_op *op)
 {
     struct epoll *epoll = (struct epoll *)disk;
-    disk_op_began(&epoll->io, op);
     workers_submit(epoll->workers, op);
 }
 
@@ -167,7 +166,7 @@ static bool take_ready(struct epoll *epoll, struct epoll_event ready, struct io_
     if (!source) {
         struct disk_op *op = workers_take(epoll->workers);
         if (op)
-            disk_op_ended(&epoll->io, op, op->result, event);
+            report_disk_op(op, op->result, event);
         return op != NULL;
     }
 

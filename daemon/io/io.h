@@ -61,7 +61,6 @@ struct io_event {
 struct io {
     struct disk disk;
     const struct io_backend *backend;
-    unsigned disk_writes; /* DISK_WRITE operations in flight */
 };
 
 /* The functions below say what these do. */

@@ -195,13 +195,11 @@ static bool needs_worker(const struct disk_op *op)
 
 static void uring_submit_disk_op(struct disk *disk, struct disk_op *op)
 {
-    struct uring *uring = (struct uring *)disk;
-    struct io_uring_sqe *sqe = take_sqe(uring);
+    struct io_uring_sqe *sqe = take_sqe((struct uring *)disk);
     prepare_disk_op(sqe, op);
     if (needs_worker(op))
         sqe->flags |= IOSQE_ASYNC;
     io_uring_sqe_set_data64(sqe, tagged(op, TAG_DISK));
-    disk_op_began(&uring->io, op);
 }
 
 /* ---- Completing ---- */
@@ -269,7 +267,7 @@ static bool complete(struct uring *uring, const struct io_uring_cqe *cqe, struct
     enum tag tag = cqe->user_data & TAG_MASK;
     void *pointer = (void *)(uintptr_t)(cqe->user_data - tag);
     if (tag == TAG_DISK) {
-        disk_op_ended(&uring->io, pointer, cqe->res, event);
+        report_disk_op(pointer, cqe->res, event);
         return true;
     }
 

@@ -184,7 +184,12 @@ static void await_turn(struct loop *loop, int64_t now, int64_t due)
 {
     struct io *io = loop->services.io;
     int64_t spin_ns = (int64_t)loop->services.config->settings->poll_us * NS_PER_US;
-    if (spin_ns > 0 && due - now > spin_ns && poller_should_spin(&loop->poller)) {
+    /*
+     * A held reply waits for a kernel worker to write the journal. If we sleep, the worker takes
+     * over this core and hands it back, which is several times quicker than waking another.
+     */
+    bool may_spin = spin_ns > 0 && due - now > spin_ns && list_is_empty(&loop->clients.held);
+    if (may_spin && poller_should_spin(&loop->poller)) {
         /* The first call submits the turn's work, which is not spinning. */
         if (io_wait(io, 0) || spin(loop, spin_ns))
             return;
@@ -222,7 +227,7 @@ int loop_run(struct loop *loop, const struct loop_services *services)
         .services = *services, .stop_deadline = DUE_NEVER, .save = true, .stopper = -1};
 
     struct host host = host_of_loop(loop);
-    struct commands *commands;
+    struct commands *commands = NULL;
     int error = io_start(services->io, services->signals);
     if (error == 0)
         error = commands_create(&(struct command_services){.keyspace = services->keyspace,

@@ -74,9 +74,10 @@ static void input_outlasts_stopping_and_starting(void **state)
     struct io *io = io_or_skip(state);
     struct pair pair;
     open_pair(io, &pair);
-    for (char byte = 'a'; byte <= 'z'; byte++) {
+    for (int round = 0; round < 20; round++) {
+        char byte = (char)('a' + round);
         io_stop(io, &pair.source);
-        if (byte % 2) {
+        if (round % 2) {
             struct io_event event;
             io_wait(io, NS_PER_MS);
             assert_false(io_next(io, &event));
