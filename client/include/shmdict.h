@@ -12,8 +12,9 @@
  *   handler or be cancelled. Nothing is inherited through exec.
  * - Calls reconnect by themselves, and wait up to the time-out for a daemon that is restarting. A
  *   write that may have run is never sent again: it returns SHMDICT_OUTCOME_UNKNOWN.
- * - A handle takes as much address space as the daemon's memory limit. Where it cannot, or where
- *   the daemon's layout is unknown to this library, the same calls work through the socket.
+ * - A handle takes address space (not memory) of several times the daemon's memory limit. Where
+ *   it cannot, or the daemon's layout is unknown to this library, the same calls use the socket.
+ *   A program that calls mlockall() must pass MCL_ONFAULT, or it would fill all that space.
  * - The library never prints, exits, starts a thread or raises SIGPIPE. Any call may change errno.
  *
  * Conventions

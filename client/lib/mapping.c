@@ -108,7 +108,10 @@ static size_t sealed_size(int fd)
     return (uint64_t)status.st_size <= SIZE_MAX / 2 ? (size_t)status.st_size : 0;
 }
 
-/* Looks at the header in a place of its own, where no reader can take it for a known layout. */
+/*
+ * Looks at the header in a place of its own, where no reader can take it for a known layout. One
+ * page is all that segment_is_readable loads from, and there may be no room for a second segment.
+ */
 static int check_segment(int fd, size_t size)
 {
     if (size == 0 || size % SEGMENT_HEADER_BYTES != 0)

@@ -1,0 +1,136 @@
+/*
+ * library_driver SOCKET FLAGS TIMEOUT_MS: holds one handle, and answers each line of its input with
+ * one line: the result, or "! " and the status. The first line is the outcome of opening.
+ *
+ *   get KEY, set KEY VALUE, stats
+ *   fill SIZE     sets a key to that many zeros
+ *   repeat COUNT  makes that many rounds of every kind of read, and counts those that succeed
+ *   words FILE    counts the lines that are keys holding their line number
+ *   become UID    changes user, and opens the handle again
+ */
+#include <shmdict.h>
+
+#include <inttypes.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static void report(shmdict_status status, const char *result)
+{
+    printf("%s%s\n", status ? "! " : "", status ? shmdict_strerror(status) : result);
+}
+
+static void get(shmdict *d, const char *key)
+{
+    char *value;
+    shmdict_status status = shmdict_get_alloc(d, key, strlen(key), &value, NULL);
+    report(status, value);
+    free(value);
+}
+
+static void fill(shmdict *d, size_t size)
+{
+    char *zeros = calloc(size, 1);
+    report(shmdict_set(d, "zeros", 5, zeros, size, NULL), "ok");
+    free(zeros);
+}
+
+static void print_stats(const shmdict *d)
+{
+    shmdict_stats stats = {.size = sizeof stats};
+    shmdict_get_stats(d, &stats);
+    printf("direct=%" PRIu32 " socket_reads=%" PRIu64 " stale_reads=%" PRIu64 " attaches=%" PRIu64
+           "\n",
+           stats.direct, stats.socket_reads, stats.stale_reads, stats.attaches);
+}
+
+static void repeat(shmdict *d, unsigned long rounds)
+{
+    char buf[64];
+    size_t len;
+    uint64_t count;
+    int64_t ttl_ms;
+    shmdict_get_item items[] = {{"key", 3, buf, .cap = sizeof buf}, {.key = "none", .key_len = 4}};
+    unsigned long good = 0;
+    while (rounds-- > 0) {
+        good += shmdict_get(d, "key", 3, buf, sizeof buf, &len) == SHMDICT_OK;
+        good += shmdict_exists(d, "key", 3) == SHMDICT_OK;
+        good += shmdict_ttl(d, "key", 3, &ttl_ms) == SHMDICT_OK;
+        good += shmdict_hget(d, "hash", 4, "f", 1, buf, sizeof buf, &len) == SHMDICT_OK;
+        good += shmdict_hlen(d, "hash", 4, &count) == SHMDICT_OK;
+        good += shmdict_sismember(d, "set", 3, "m", 1) == SHMDICT_OK;
+        good += shmdict_scard(d, "set", 3, &count) == SHMDICT_OK;
+        good += shmdict_get_many(d, items, 2) == SHMDICT_OK;
+        good += items[0].status == SHMDICT_OK;
+        good += items[1].status == SHMDICT_NOT_FOUND;
+    }
+    printf("%lu\n", good);
+}
+
+static void check_words(shmdict *d, const char *path)
+{
+    FILE *file = fopen(path, "r");
+    char word[256], expected[24], value[24];
+    unsigned long good = 0;
+    for (unsigned long number = 1; file && fgets(word, sizeof word, file); number++) {
+        size_t len, expected_len = (size_t)snprintf(expected, sizeof expected, "%lu", number);
+        good +=
+            shmdict_get(d, word, strcspn(word, "\n"), value, sizeof value, &len) == SHMDICT_OK &&
+            len == expected_len && memcmp(value, expected, len) == 0;
+    }
+    if (file)
+        fclose(file);
+    printf("%lu\n", good);
+}
+
+static shmdict *open_handle(char **argv)
+{
+    shmdict_options options = {sizeof options, (uint32_t)strtoul(argv[2], NULL, 0),
+                               .timeout_ms = (int32_t)strtol(argv[3], NULL, 0)};
+    shmdict *d;
+    shmdict_status status = shmdict_open(argv[1][0] ? argv[1] : NULL, &options, &d);
+    report(status, shmdict_socket_path(d));
+    return d;
+}
+
+static bool is(const char *verb, const char *wanted)
+{
+    return strcmp(verb, wanted) == 0;
+}
+
+int main(int argc, char **argv)
+{
+    if (argc != 4)
+        return 2;
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    shmdict *d = open_handle(argv);
+
+    char line[1024];
+    while (fgets(line, sizeof line, stdin)) {
+        char verb[16] = "", first[512] = "", second[256] = "";
+        sscanf(line, "%15s %511s %255s", verb, first, second);
+        unsigned long number = strtoul(first, NULL, 10);
+        if (is(verb, "get")) {
+            get(d, first);
+        } else if (is(verb, "set")) {
+            report(shmdict_set(d, first, strlen(first), second, strlen(second), NULL), "ok");
+        } else if (is(verb, "fill")) {
+            fill(d, number);
+        } else if (is(verb, "stats")) {
+            print_stats(d);
+        } else if (is(verb, "repeat")) {
+            repeat(d, number);
+        } else if (is(verb, "words")) {
+            check_words(d, first);
+        } else if (is(verb, "become") && seteuid((uid_t)number) == 0) {
+            shmdict_close(d);
+            d = open_handle(argv);
+        } else {
+            puts("! cannot do that");
+        }
+    }
+    shmdict_close(d);
+    return seteuid(getuid()); /* which the leak checker needs */
+}
