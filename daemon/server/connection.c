@@ -12,8 +12,7 @@ enum {
     /* Reading pauses while this much waits to be run, so that a fast writer is slowed, not dropped.
      */
     BACKLOG_HIGH_BYTES = 256 << 10,
-    /* Empty buffers up to this size are kept for the next request, while memory is plentiful. */
-    KEPT_BUFFER_BYTES = 64 << 10,
+    /* Small, empty buffers are kept for the next request while all clients hold less than this. */
     KEPT_TOTAL_BYTES = 4 << 20,
     HANG_UP_CHECK_NS = 250 * 1000 * 1000,
 };
@@ -127,7 +126,7 @@ static void account(struct connection *connection)
     const struct clients *clients = connection->clients;
     bool plentiful = clients->held_bytes < KEPT_TOTAL_BYTES &&
                      clients->held_bytes < clients->services.settings->client_memory / 4;
-    size_t keep = plentiful ? KEPT_BUFFER_BYTES : 0;
+    size_t keep = plentiful ? SMALL_BUFFER_BYTES : 0;
     outbox_trim(&connection->outbox, keep);
     if (inbox_len(&connection->inbox) == 0 && connection->inbox.bytes.cap > keep)
         inbox_release(&connection->inbox);

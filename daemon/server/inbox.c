@@ -1,9 +1,5 @@
 #include "daemon/server/inbox.h"
 
-enum {
-    OVERSIZED_BYTES = 1 << 20
-};
-
 void inbox_consume(struct inbox *inbox, size_t len)
 {
     inbox->start += len;
@@ -13,8 +9,8 @@ void inbox_consume(struct inbox *inbox, size_t len)
     buffer_consume(&inbox->bytes, inbox->start);
     inbox->start = 0;
 
-    /* After a huge request, a few stray bytes must not keep its memory. */
-    if (inbox->bytes.cap > OVERSIZED_BYTES && inbox->bytes.len < inbox->bytes.cap / 4) {
+    /* After a large request, a few stray bytes must not keep its memory. */
+    if (inbox->bytes.cap > SMALL_BUFFER_BYTES && inbox->bytes.len < inbox->bytes.cap / 4) {
         struct inbox smaller = {0};
         if (inbox_add(&smaller, buffer_slice(&inbox->bytes))) {
             inbox_release(inbox);

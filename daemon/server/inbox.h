@@ -2,7 +2,7 @@
 #ifndef SHMDICT_DAEMON_SERVER_INBOX_H
 #define SHMDICT_DAEMON_SERVER_INBOX_H
 
-#include "common/buffer.h"
+#include "daemon/server/footprint.h"
 
 /* A zeroed struct is empty. */
 struct inbox {

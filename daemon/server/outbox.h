@@ -14,8 +14,8 @@
 #include <stdint.h>
 #include <sys/socket.h>
 
-#include "common/buffer.h"
 #include "common/protocol.h"
+#include "daemon/server/footprint.h"
 
 enum {
     OUTBOX_CHUNK_BYTES = 256 << 10,
@@ -59,13 +59,6 @@ struct outbox {
     struct iovec message_bytes;
     alignas(struct cmsghdr) char control[CMSG_SPACE(PROTOCOL_MAX_DESCRIPTORS * sizeof(int))];
 };
-
-/* What a buffer really occupies: the far end of a large one has never been touched. */
-static inline size_t buffer_footprint(const struct buffer *buffer)
-{
-    size_t touched = buffer->len + OUTBOX_CHUNK_BYTES;
-    return buffer->cap < touched ? buffer->cap : touched;
-}
 
 static inline size_t outbox_footprint(const struct outbox *outbox)
 {
