@@ -3,6 +3,7 @@
 #define SHMDICT_CLIENT_LIB_SIZED_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -43,9 +44,14 @@ static inline bool sized_read(void *ours, size_t our_size, const void *theirs, s
 static inline bool sized_write(void *theirs, const void *ours, size_t our_size, size_t first_size)
 {
     size_t size = sized_length(theirs, first_size);
-    for (size_t i = sizeof(uint32_t); i < size; i++)
-        ((char *)theirs)[i] = (char)(i < our_size ? ((const char *)ours)[i] : 0);
-    return size > 0;
+    if (size == 0)
+        return false;
+
+    size_t start = sizeof(uint32_t);
+    size_t shared = size < our_size ? size : our_size;
+    memcpy((char *)theirs + start, (const char *)ours + start, shared - start);
+    memset((char *)theirs + shared, 0, size - shared);
+    return true;
 }
 
 #endif

@@ -15,6 +15,7 @@ from harness import BUILD, PATIENCE, SANITIZED, SOURCE, clean_environment, encod
 STALE_READS, LAZY = 1, 2
 UNAVAILABLE = "! the daemon is unavailable"
 WORD_LIST = Path("/usr/share/dict/american-english")
+CLOCK_SOURCE = Path("/sys/devices/system/clocksource/clocksource0/current_clocksource")
 STRANGER = 61001
 
 
@@ -86,8 +87,7 @@ def test_a_million_reads_make_no_system_call(daemon, client, new_driver, scratch
     # Only a key with a deadline needs the time, which some kernels cannot give without a call.
     clock_reads = [line for line in between if "clock_gettime" in line]
     assert between == clock_reads
-    if "tsc" in Path("/sys/devices/system/clocksource/clocksource0/current_clocksource").read_text():
-        assert not clock_reads
+    assert not clock_reads or CLOCK_SOURCE.read_text() != "tsc\n"
 
 
 def test_a_stopped_daemon_blocks_no_reader(daemon, client, new_driver):
