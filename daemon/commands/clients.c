@@ -75,10 +75,24 @@ static void describe_label(struct buffer *out, const char *field, const struct b
     buffer_append_slice(out, buffer_slice(label));
 }
 
+/* Some clients cannot parse a line without the fields that are always 0 here. */
+static void describe_memory(struct buffer *out, const struct session *session)
+{
+    const struct host *host = session->commands->services.host;
+    const struct transaction *transaction = &session->transaction;
+    struct connection_memory memory = {.total_bytes = session_held_bytes(session)};
+    if (host->measure)
+        memory = host->measure(session->peer.connection);
+    buffer_printf(out, " multi=%" PRId64 " qbuf=%zu qbuf-free=0 argv-mem=0 multi-mem=%zu",
+                  transaction->open ? (int64_t)transaction->count : -1, memory.input_bytes,
+                  transaction->held_bytes);
+    buffer_printf(out, " obl=0 oll=0 omem=%zu tot-mem=%zu", memory.output_bytes,
+                  memory.total_bytes);
+}
+
 static void describe_session(struct buffer *out, const struct session *session)
 {
     const struct peer *peer = &session->peer;
-    const struct transaction *transaction = &session->transaction;
     int64_t now = clock_monotonic_ns(session->commands->services.clock);
 
     buffer_printf(out, "id=%" PRIu64 " addr=%s:0 laddr=%s:0 fd=%d", session->id, peer->socket_path,
@@ -86,10 +100,10 @@ static void describe_session(struct buffer *out, const struct session *session)
     describe_label(out, "name", &session->name);
     buffer_printf(out, " age=%" PRId64 " idle=%" PRId64 " flags=%sU%s db=0 sub=0 psub=0 ssub=0",
                   (now - session->opened_ns) / NS_PER_SECOND,
-                  (now - session->active_ns) / NS_PER_SECOND, transaction->open ? "x" : "",
+                  (now - session->active_ns) / NS_PER_SECOND, session->transaction.open ? "x" : "",
                   peer->read_only ? "r" : "");
-    buffer_printf(out, " multi=%" PRId64 " multi-mem=%zu cmd=%s user=default redir=-1 resp=%d",
-                  transaction->open ? (int64_t)transaction->count : -1, transaction->held_bytes,
+    describe_memory(out, session);
+    buffer_printf(out, " cmd=%s user=default redir=-1 resp=%d",
                   session->last_command ? command_label(session->last_command).text : "NULL",
                   session->resp3 ? 3 : 2);
     describe_label(out, "lib-name", &session->library_name);

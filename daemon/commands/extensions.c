@@ -35,9 +35,8 @@ static void put_command(struct call *call)
         (is_hash && !args_are_pairs(call, FIRST_ITEM)))
         return;
 
-    bool expired = deadline != NO_DEADLINE && deadline < keyspace_now(call->ks);
     if (apply_collection(call, call->argv[1], is_hash ? VALUE_HASH : VALUE_SET, deadline,
-                         call->argv + FIRST_ITEM, expired ? 0 : call->argc - FIRST_ITEM))
+                         call->argv + FIRST_ITEM, call->argc - FIRST_ITEM))
         reply_ok(call);
 }
 

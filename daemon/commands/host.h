@@ -7,6 +7,12 @@
 /* The server's side of a session. */
 struct connection;
 
+struct connection_memory {
+    size_t input_bytes;  /* received and not run yet */
+    size_t output_bytes; /* replied and not sent yet */
+    size_t total_bytes;  /* all that is charged to the client */
+};
+
 typedef void host_setting_fn(void *ctx, const char *name, const char *value);
 
 struct host {
@@ -30,6 +36,9 @@ struct host {
 
     /* Sends copies of the descriptors with the reply being written. Returns 0 or -errno. */
     int (*pass_descriptors)(struct connection *connection, const int *fds, size_t count);
+
+    /* For CLIENT LIST. May be NULL. */
+    struct connection_memory (*measure)(const struct connection *connection);
 
     /* Closes another session's connection, once the running command has returned. */
     void (*disconnect)(struct connection *connection);

@@ -164,11 +164,7 @@ static void set_with(struct call *call, struct slice bytes, const struct options
     else
         reply_null(call);
 
-    if (!holds)
-        return;
-    if (options->time_index && deadline < keyspace_now(call->ks))
-        apply_delete(call, call->argv[1]);
-    else
+    if (holds)
         apply_string(call, call->argv[1], bytes, options->untimed ? old.deadline : deadline);
 }
 

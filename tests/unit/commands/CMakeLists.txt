@@ -1,0 +1,15 @@
+shmdict_unit_test(glob SOURCES test_glob.c LIBRARIES shmdict_common)
+shmdict_unit_test(session SOURCES test_session.c fake_persist.c
+                  LIBRARIES shmdict_commands shmdict_persist shmdict_store shmdict_failing_alloc)
+foreach(faked admit refusal begin_transaction end_transaction mark describe)
+  target_link_options(test_session PRIVATE LINKER:--wrap=persist_${faked})
+endforeach()
+
+# Programs that the end-to-end tests drive.
+pkg_check_modules(HIREDIS REQUIRED IMPORTED_TARGET hiredis)
+add_executable(hiredis_user hiredis_user.c)
+target_link_libraries(hiredis_user PRIVATE PkgConfig::HIREDIS)
+add_executable(direct_reader direct_reader.c)
+target_link_libraries(direct_reader PRIVATE shmdict::client)
+set_target_properties(hiredis_user direct_reader PROPERTIES
+                      RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
