@@ -7,6 +7,7 @@
 #include "client/lib/attach.h"
 #include "client/lib/failure.h"
 #include "client/lib/request.h"
+#include "common/limits.h"
 
 #define ALWAYS_INLINE __attribute__((always_inline)) inline
 
@@ -133,6 +134,20 @@ static shmdict_status ask_daemon(shmdict *d, const struct query *query, struct t
     return status;
 }
 
+/* The daemon refuses a name that is too long, whereas a lookup just does not find it. */
+static shmdict_status read_by_socket(shmdict *d, const struct query *query, struct timer *timer)
+{
+    if (query->key.len > LIMIT_KEY_BYTES)
+        return SHMDICT_NOT_FOUND;
+    if (query->item.len <= LIMIT_KEY_BYTES)
+        return ask_daemon(d, query, timer);
+
+    struct query type_check = {query->kind == QUERY_FIELD ? QUERY_HASH_SIZE : QUERY_SET_SIZE,
+                               .key = query->key};
+    shmdict_status status = ask_daemon(d, &type_check, timer);
+    return status ? status : SHMDICT_NOT_FOUND;
+}
+
 __attribute__((cold, noinline)) static shmdict_status read_slowly(shmdict *d, struct query query)
 {
     struct timer timer = timer_start(d->timeout_ms);
@@ -142,7 +157,7 @@ __attribute__((cold, noinline)) static shmdict_status read_slowly(shmdict *d, st
         return failure_of_socket(pool_path(&d->pool), error);
 
     enum lookup_status found = view ? look_up(view, query) : LOOKUP_FAILED;
-    return found == LOOKUP_FAILED ? ask_daemon(d, &query, &timer) : status_of(found);
+    return found == LOOKUP_FAILED ? read_by_socket(d, &query, &timer) : status_of(found);
 }
 
 static ALWAYS_INLINE bool is_missing(const void *bytes, size_t len)

@@ -79,11 +79,21 @@ static void values_of_any_size(void **state)
     }
     assert_status(shmdict_get_alloc(d, BYTES("none"), &value, NULL), SHMDICT_NOT_FOUND);
     assert_null(value);
+}
 
-    assert_ok(shmdict_set(d, bytes, 64 << 10, BYTES("v"), NULL));
-    assert_ok(shmdict_exists(d, bytes, 64 << 10));
-    assert_status(shmdict_set(d, bytes, (64 << 10) + 1, BYTES("v"), NULL), SHMDICT_REFUSED);
-    assert_status(shmdict_exists(d, bytes, (64 << 10) + 1), SHMDICT_NOT_FOUND);
+static void names_that_are_too_long(void **state)
+{
+    shmdict *d = *state;
+    static const char name[(64 << 10) + 1];
+    assert_ok(shmdict_set(d, name, sizeof name - 1, BYTES("v"), NULL));
+    assert_ok(shmdict_exists(d, name, sizeof name - 1));
+    assert_status(shmdict_set(d, name, sizeof name, BYTES("v"), NULL), SHMDICT_REFUSED);
+    assert_status(shmdict_exists(d, name, sizeof name), SHMDICT_NOT_FOUND);
+
+    assert_ok(shmdict_sadd(d, BYTES("s"), BYTES("a"), NULL));
+    assert_status(shmdict_sismember(d, BYTES("s"), name, sizeof name), SHMDICT_NOT_FOUND);
+    assert_status(shmdict_hget(d, BYTES("s"), name, sizeof name, NULL, 0, &(size_t){0}),
+                  SHMDICT_WRONG_TYPE);
 }
 
 static void conditions(void **state)
@@ -361,6 +371,7 @@ int main(int argc, char **argv)
     const struct CMUnitTest tests[] = {
         handle_test(strings),
         handle_test(values_of_any_size),
+        handle_test(names_that_are_too_long),
         handle_test(conditions),
         handle_test(deadlines),
         handle_test(counters_and_renames),
