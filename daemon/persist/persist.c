@@ -262,6 +262,8 @@ static void destroy(struct persist *persist)
     journal_release(&persist->journal);
     if (persist->dir.fd >= 0)
         close(persist->dir.fd);
+    if (persist->lock.fd >= 0)
+        close(persist->lock.fd);
     free(persist);
 }
 
@@ -275,6 +277,7 @@ int persist_open(const struct persist_config *config, struct persist **out)
     persist->config = *config;
     if (!config->boot)
         persist->config.boot = current_boot();
+    persist->lock.fd = -1;
     persist->courier.disk = config->disk;
     persist->saves.last_duration_ns = -1;
     journal_init(&persist->journal, &persist->config, &persist->courier);
@@ -282,7 +285,9 @@ int persist_open(const struct persist_config *config, struct persist **out)
     struct problem problem;
     int rc = directory_open(&persist->dir, config->dir, &problem);
     if (rc == 0)
-        rc = directory_lock(&persist->dir, &problem);
+        rc = directory_open(&persist->lock, config->dir, &problem);
+    if (rc == 0)
+        rc = directory_lock(&persist->lock, &problem);
     if (rc == 0)
         rc = recover(persist, &problem);
     if (rc == 0 && persist->journal.fd < 0 && !save_now(persist))

@@ -35,6 +35,8 @@ struct saves {
 struct persist {
     struct persist_config config;
     struct directory dir;
+    struct directory
+        lock; /* opened apart, since a killed daemon's ring holds `dir` a while longer */
     struct courier courier;
     struct journal journal;
     struct generations generations;
