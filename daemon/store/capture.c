@@ -19,7 +19,7 @@
 
 enum {
     BATCH = 64,
-    MAX_BATCH_SLICES = 512,
+    BATCH_BYTES = 16 << 10, /* a batch is let go of as a whole, so it ends once it is this large */
     MIN_ALLOWANCE = 12 << 20,
     ALLOWANCE_DIVISOR = 40,
 };
@@ -59,6 +59,7 @@ struct capture {
     /* The last batch, held until the next call. */
     struct entry *yielded[BATCH];
     size_t yielded_count;
+    size_t yielded_bytes;
     struct change changes[BATCH];
     struct buffer slices; /* the items of those changes, in order */
 };
@@ -206,7 +207,7 @@ bool capture_is_behind(const struct keyspace *ks)
     uint64_t heap = 2 * ((capture->tail - capture->head) * sizeof(struct held_entry) +
                          capture->listed_items * sizeof(void *));
     uint64_t allowance = max_u64(MIN_ALLOWANCE, capture->allocated_at_start / ALLOWANCE_DIVISOR);
-    return capture_orphan_bytes(ks) + heap > allowance &&
+    return capture_orphan_bytes(ks) + ks->reclaimer.waiting_bytes + heap > allowance &&
            arena_usage(ks->arena).allocated + heap > capture->allocated_at_start + allowance;
 }
 
@@ -253,6 +254,17 @@ static void sweep_db(struct keyspace *ks, struct capture *capture)
     }
 }
 
+static bool batch_has_room(const struct capture *capture)
+{
+    return capture->yielded_count < BATCH && capture->yielded_bytes < BATCH_BYTES;
+}
+
+static void add_to_batch(struct capture *capture, struct entry *entry)
+{
+    capture->yielded[capture->yielded_count++] = entry;
+    capture->yielded_bytes += entry_size(entry);
+}
+
 static void list_slice(struct capture *capture, struct slice bytes)
 {
     buffer_append(&capture->slices, &bytes, sizeof(bytes));
@@ -268,13 +280,12 @@ static void list_item(void *ctx, const struct item *item)
 static size_t yield_entries(struct keyspace *ks, struct capture *capture)
 {
     size_t count = 0;
-    while (count < BATCH && capture->head != capture->tail &&
-           capture->slices.len < MAX_BATCH_SLICES * sizeof(struct slice)) {
+    while (batch_has_room(capture) && capture->head != capture->tail) {
         const struct held_entry *held = queue_at(capture, capture->head);
         if (held->nested)
             break;
         capture->head++;
-        capture->yielded[capture->yielded_count++] = held->entry;
+        add_to_batch(capture, held->entry);
 
         struct change *change = &capture->changes[count++];
         *change = (struct change){.key = entry_key(held->entry), .deadline = held->deadline};
@@ -322,13 +333,14 @@ static size_t yield_items(struct keyspace *ks, struct capture *capture)
         return 0;
 
     bool is_hash = entry_encoding(held->entry) == ENCODING_HASH;
-    for (; nested->items.len > 0 && capture->yielded_count < BATCH; capture->listed_items--) {
-        struct entry **item = &capture->yielded[capture->yielded_count++];
+    for (; nested->items.len > 0 && batch_has_room(capture); capture->listed_items--) {
+        struct entry *item;
         nested->items.len -= sizeof(void *);
-        memcpy((void *)item, nested->items.data + nested->items.len, sizeof(void *));
-        list_slice(capture, entry_key(*item));
+        memcpy((void *)&item, nested->items.data + nested->items.len, sizeof(void *));
+        add_to_batch(capture, item);
+        list_slice(capture, entry_key(item));
         if (is_hash)
-            list_slice(capture, entry_value(*item));
+            list_slice(capture, entry_value(item));
     }
 
     struct change *change = &capture->changes[0];
@@ -350,6 +362,7 @@ static void let_go_of_batch(struct keyspace *ks, struct capture *capture)
 {
     while (capture->yielded_count > 0)
         let_go(ks, capture->yielded[--capture->yielded_count]);
+    capture->yielded_bytes = 0;
     buffer_truncate(&capture->slices, 0);
 }
 

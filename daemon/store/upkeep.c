@@ -31,7 +31,13 @@ static int64_t resize_chore(struct keyspace *ks, int64_t now)
 
 static int64_t reclaim_chore(struct keyspace *ks, int64_t now)
 {
-    return reclaim_step(&ks->reclaimer, now);
+    if (!reclaim_is_pending(&ks->reclaimer))
+        return DUE_NEVER;
+    int64_t due = reclaim_step(&ks->reclaimer, now);
+    /* Each cached allocation could be keeping a slab of its own alive. */
+    if (!reclaim_is_pending(&ks->reclaimer))
+        arena_flush(ks->arena);
+    return due;
 }
 
 /* A few free pages are kept for a while, since a busy daemon soon needs them again. */
