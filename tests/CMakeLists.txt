@@ -3,9 +3,9 @@ pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 add_library(shmdict_test_support STATIC support/virtual_clock.c)
 
 # Linking this routes a program's allocations through support/failing_alloc.c.
-add_library(shmdict_failing_alloc STATIC support/failing_alloc.c support/failing_mallocx.c)
+add_library(shmdict_failing_alloc STATIC support/failing_alloc.c)
 target_link_options(shmdict_failing_alloc INTERFACE
-                    LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=mallocx)
+                    LINKER:-u,__wrap_malloc,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=mallocx)
 
 # shmdict_unit_test(NAME SOURCES file... LIBRARIES target...) builds and registers test_NAME.
 function(shmdict_unit_test name)

@@ -5,6 +5,11 @@
 #include "common/bits.h"
 #include "daemon/store/dict.h"
 
+/* A test defines this, to run a reader between any two stores. */
+#ifndef DICT_AFTER_STORE
+#define DICT_AFTER_STORE() ((void)0)
+#endif
+
 typedef _Atomic uint64_t dict_link;
 
 /* Relaxed: the only writer is reading its own stores. */
@@ -17,6 +22,7 @@ static inline uint64_t link_get(const dict_link *link)
 static inline void link_set(dict_link *link, uint64_t word)
 {
     atomic_store_explicit(link, word, memory_order_release);
+    DICT_AFTER_STORE();
 }
 
 static inline struct dict_node *link_follow(const struct dict_type *type, const dict_link *link)

@@ -6,6 +6,8 @@
 void *__real_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size);
 void *__real_realloc(void *old, size_t size);
+__attribute__((weak)) void *__real_mallocx(size_t size, int flags); /* only with jemalloc */
+void *__wrap_mallocx(size_t size, int flags);
 void *__wrap_malloc(size_t size);
 void *__wrap_calloc(size_t count, size_t size);
 void *__wrap_realloc(void *old, size_t size);
@@ -50,4 +52,9 @@ void *__wrap_calloc(size_t count, size_t size)
 void *__wrap_realloc(void *old, size_t size)
 {
     return failing_alloc_strikes() ? NULL : __real_realloc(old, size);
+}
+
+void *__wrap_mallocx(size_t size, int flags)
+{
+    return failing_alloc_strikes() ? NULL : __real_mallocx(size, flags);
 }

@@ -1,0 +1,1 @@
+shmdict_unit_test(text SOURCES test_text.c LIBRARIES shmdict_common shmdict_failing_alloc)
