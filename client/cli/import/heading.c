@@ -6,6 +6,7 @@
 
 enum {
     TITLE_ROWS_MAX = 20,
+    WIDE_TITLE_ROWS_MAX = 5,
     CONVINCING_ROWS = 8, /* so many numbers below a word are no accident */
 };
 
@@ -78,13 +79,19 @@ static void weigh_cell(struct evidence *evidence, const struct sample *sample, s
                                (column == 0 && all_marked && has_any(cell, "0123456789"));
 }
 
-static enum verdict judge(const struct sample *sample, size_t at)
+static struct evidence weigh(const struct sample *sample, size_t at)
 {
     struct evidence e = {0};
     for (size_t column = 0; column < sample->rows[at].count; column++) {
         if (sample->rows[at].cells[column].len > 0)
             weigh_cell(&e, sample, at, column);
     }
+    return e;
+}
+
+static enum verdict judge(const struct sample *sample, size_t at)
+{
+    struct evidence e = weigh(sample, at);
     bool convincing = e.filled > 1 && sample->count - at > CONVINCING_ROWS;
 
     if (e.usual * 2 > e.filled && (e.filled > 1 || e.exact > 0 || e.contrast))
@@ -132,13 +139,17 @@ static size_t count_title_rows(const struct sample *sample, enum header_choice h
     if (judge(sample, narrow) == SURELY_HEADER)
         return narrow;
 
-    /* A title as wide as the table shows only by a gap, and a clear header after it. */
-    for (size_t i = narrow + 1; i < sample->count && i <= TITLE_ROWS_MAX; i++) {
-        if (sample->rows[i].after_gap && header != HEADER_ABSENT &&
-            judge(sample, i) == SURELY_HEADER)
-            return i;
-    }
-    return narrow;
+    /* A title as wide as the table shows only by one gap, and a clear header after it. */
+    size_t next = narrow + 1;
+    while (next < sample->count && !sample->rows[next].after_gap)
+        next++;
+    if (header == HEADER_ABSENT || next > narrow + WIDE_TITLE_ROWS_MAX || next + 1 >= sample->count)
+        return narrow;
+    const struct row *top = &sample->rows[narrow];
+    bool is_word_list = count_filled(top) == 1 && !has_any(top->cells[0], " ");
+    bool is_title =
+        !is_word_list && !sample->rows[next + 1].after_gap && judge(sample, next) == SURELY_HEADER;
+    return is_title ? next : narrow;
 }
 
 static bool has_named_columns(const struct row *row, const struct table_settings *settings,
@@ -178,11 +189,22 @@ static bool find_by_names(struct heading *heading, const struct sample *sample,
     return true;
 }
 
-static bool needs_field_names(const struct row *row, const struct table_settings *settings)
+static bool needs_field_names(const struct sample *sample, const struct row *row,
+                              const struct table_settings *settings)
 {
     if (settings->values)
         return strchr(settings->values, ',') != NULL;
-    return !settings->set && count_filled(row) > 2;
+    return !settings->set && (count_filled(row) > 2 || count_full(sample) > 2);
+}
+
+/* As below a row of group names, or where a title fills the table's width. */
+static bool is_above_header(const struct sample *sample, size_t at)
+{
+    if (at + 2 >= sample->count || count_full(sample) == 1 || judge(sample, at) == SURELY_HEADER)
+        return false;
+    struct evidence next = weigh(sample, at + 1);
+    return judge(sample, at + 1) <= PROBABLY_HEADER ||
+           (next.contrast && !next.like_the_rest && count_filled(&sample->rows[at]) < next.filled);
 }
 
 static int decide_header(struct heading *heading, const struct sample *sample,
@@ -190,7 +212,14 @@ static int decide_header(struct heading *heading, const struct sample *sample,
 {
     const struct row *row = &sample->rows[heading->first_row];
     enum verdict verdict = judge(sample, heading->first_row);
-    bool needs_names = needs_field_names(row, settings);
+    bool needs_names = needs_field_names(sample, row, settings);
+
+    if (!settings->skip_given && is_above_header(sample, heading->first_row))
+        return FAIL_AT(
+            file, row[1].line,
+            "this looks like the header (\"%s\"), but is not the first row; give --skip %" PRIu64
+            " if it is, or else --header or --no-header",
+            brief(row[1].cells[0]).text, row[1].line - 1);
 
     if (needs_names && verdict == SURELY_DATA)
         return FAIL_AT(file, row->line,
@@ -229,15 +258,11 @@ static int reject_doubtful_start(const struct sample *sample, const char *file)
 {
     const struct row *row = &sample->rows[0];
     struct slice cell = row->cells[0];
-    bool is_comment =
-        cell.len >= 2 && (memcmp(cell.data, "# ", 2) == 0 || memcmp(cell.data, "##", 2) == 0);
-    bool is_fence = cell.len >= 3 && memcmp(cell.data, "```", 3) == 0;
+    bool is_comment = text_starts_with(cell, "# ") || text_starts_with(cell, "##");
+
     bool stands_apart = count_filled(row) == 1 && has_any(cell, " ") && sample->count > 1 &&
                         sample->rows[1].after_gap &&
                         !(sample->count > 2 && sample->rows[2].after_gap);
-    if (is_fence)
-        return FAIL_AT(file, row->line,
-                       "this is a Markdown code fence; remove it and the one that closes it");
     if (is_comment)
         return FAIL_AT(file, row->line,
                        "\"%s\" looks like a comment; give --comments to leave out lines that start "
@@ -254,6 +279,10 @@ static int reject_doubtful_start(const struct sample *sample, const char *file)
 int heading_find(struct heading *heading, const struct sample *sample,
                  const struct table_settings *settings, const char *file)
 {
+    if (!settings->skip_given && text_starts_with(sample->rows[0].cells[0], "```"))
+        return FAIL_AT(file, sample->rows[0].line,
+                       "this is a Markdown code fence; remove it and the one that closes it");
+
     heading->first_row = settings->skip_given ? 0 : count_title_rows(sample, settings->header);
     if (settings->header != HEADER_ABSENT && find_by_names(heading, sample, settings))
         return 0;

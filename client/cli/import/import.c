@@ -5,6 +5,7 @@
  *                `-----> jsonl ----'
  */
 #include <inttypes.h>
+#include <strings.h>
 
 #include "client/cli/import/jsonl.h"
 #include "client/cli/import/sender.h"
@@ -116,6 +117,25 @@ static int parse_options(struct import *import)
     return option_duration("--ttl", given[TTL], &import->ttl_ms);
 }
 
+static const char *find_table_option(const struct invocation *call)
+{
+    for (enum option option = KEY; option < OPTION_COUNT; option++) {
+        if (call->options[option])
+            return verb_import.options[option].name;
+    }
+    return NULL;
+}
+
+/* An empty dictionary exports as an empty file, but an empty table is a failed download. */
+static int accept_empty(const struct import *import, const char *name)
+{
+    const char *dot = strrchr(name, '.');
+    bool is_named_as_table = dot && (strcasecmp(dot, ".csv") == 0 || strcasecmp(dot, ".tsv") == 0 ||
+                                     strcasecmp(dot, ".txt") == 0);
+    complain("%s is empty", name);
+    return is_named_as_table || find_table_option(import->call) ? REPORTED : 0;
+}
+
 static int read_text(struct import *import, struct text *text)
 {
     if (import->format == FORMAT_UNKNOWN) {
@@ -130,12 +150,10 @@ static int read_text(struct import *import, struct text *text)
     if (jsonl_read(text, &import->spool) < 0)
         return REPORTED;
     if (spool_keys(&import->spool) == 0)
-        return 0;
-    for (enum option option = KEY; option < OPTION_COUNT; option++) {
-        if (import->call->options[option])
-            return FAIL("%s is JSON Lines, and %s is only for CSV and TSV", text->name,
-                        verb_import.options[option].name);
-    }
+        return accept_empty(import, text->name);
+    const char *option = find_table_option(import->call);
+    if (option)
+        return FAIL("%s is JSON Lines, and %s is only for CSV and TSV", text->name, option);
     buffer_printf(&import->notes, "  format:     JSON Lines (--format)\n");
     return 0;
 }
@@ -178,11 +196,8 @@ static int deliver(struct import *import, shmdict *d)
     buffer_printf(out, d ? "Imported " : "Would import ");
     summary_counts(out, &import->spool);
     buffer_printf(out, " from %s\n", import->spool.source);
-    if (spool_keys(&import->spool) == 0) {
-        complain("%s is empty", import->spool.source);
-        return 0;
-    }
-    buffer_append_slice(out, buffer_slice(&import->notes));
+    if (spool_keys(&import->spool) > 0)
+        buffer_append_slice(out, buffer_slice(&import->notes));
     if (expired > 0)
         buffer_printf(
             out, "  expired:    %" PRIu64 " of these had a deadline in the past, and %s left out\n",

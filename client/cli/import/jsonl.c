@@ -5,6 +5,7 @@
 
 #include "client/cli/json.h"
 #include "client/cli/list.h"
+#include "common/number.h"
 
 #define REJECT(reader, ...) FAIL_AT((reader)->text->name, (reader)->text->line, __VA_ARGS__)
 
@@ -37,7 +38,7 @@ struct reader {
     struct buffer open_key;
 };
 
-static bool starts_with(struct slice line, const char *brackets)
+static bool opens_with(struct slice line, const char *brackets)
 {
     for (; *brackets; brackets++) {
         line = text_trim(line);
@@ -53,13 +54,17 @@ static bool starts_with(struct slice line, const char *brackets)
 int jsonl_detect(struct text *text)
 {
     struct slice line;
+    bool is_empty = true;
     int r;
     text_rewind(text);
     while ((r = text_next_line(text, &line)) > 0) {
-        if (text_trim(line).len > 0)
-            return starts_with(line, "{\"") || starts_with(line, "[{");
+        line = text_trim(line);
+        is_empty = is_empty && line.len == 0;
+        /* JSON has no comments, but an error about them is better than one about CSV. */
+        if (line.len > 0 && line.data[0] != '#' && !text_starts_with(line, "//"))
+            return opens_with(line, "{\"") || opens_with(line, "[{");
     }
-    return r < 0 ? r : text->at_end;
+    return r < 0 ? r : is_empty && text->at_end;
 }
 
 static struct slice string_of(const json_t *string)
@@ -138,7 +143,7 @@ static int sort_members(struct reader *reader, json_t *object, json_t *members[M
         if (members[i])
             return REJECT(reader, "\"%s\" is given twice", member_names[i]);
         json_t *value = json_object_iter_value(at);
-        members[i] = json_is_null(value) ? NULL : value;
+        members[i] = json_is_null(value) ? NULL : value; /* as from a table with every column */
     }
     return 0;
 }
@@ -148,9 +153,8 @@ static int read_contents(struct reader *reader, json_t *members[MEMBER_COUNT],
 {
     bool is_hash = members[FIELDS] || members[BINARY_FIELDS];
     if (!members[KEY] || (members[VALUE] != NULL) + is_hash + (members[MEMBERS] != NULL) != 1)
-        return REJECT(
-            reader,
-            "a line needs \"key\" and exactly one of \"value\", \"fields\" and \"members\"");
+        return REJECT(reader, "a line needs, other than as null, \"key\" and exactly one of "
+                              "\"value\", \"fields\" and \"members\"");
     record->type = is_hash ? RECORD_HASH : members[VALUE] ? RECORD_STRING : RECORD_SET;
     const char *type = record_type_name(record->type);
     if (members[TYPE] && !slice_equal_nocase(string_of(members[TYPE]), slice_of(type)))
@@ -212,13 +216,23 @@ static int follow_parts(struct reader *reader, json_t *members[MEMBER_COUNT], st
     return reader->open_key.failed ? FAIL_OUT_OF_MEMORY() : 0;
 }
 
+/* Tools that know only floating point, or only text, respell numbers. 0 for anything else. */
+static int64_t whole_number(const json_t *json)
+{
+    int64_t number = json_integer_value(json);
+    double real = json_real_value(json);
+    if (real > 0 && real < 0x1p53 && real == (double)(int64_t)real)
+        return (int64_t)real;
+    return json_is_string(json) && !parse_int64(string_of(json), &number) ? 0 : number;
+}
+
 static int read_object(struct reader *reader, json_t *object, struct spool *spool)
 {
     json_t *members[MEMBER_COUNT] = {0};
     struct record record = {.line = reader->text->line};
     if (sort_members(reader, object, members) < 0 || read_contents(reader, members, &record) < 0)
         return REPORTED;
-    record.deadline = json_integer_value(members[EXPIRES_AT_MS]);
+    record.deadline = whole_number(members[EXPIRES_AT_MS]);
     if (members[EXPIRES_AT_MS] && record.deadline <= 0)
         return REJECT(reader,
                       "\"expires_at_ms\" must be a whole number of milliseconds since 1970");

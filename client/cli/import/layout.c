@@ -84,7 +84,7 @@ static size_t default_key_column(const struct planner *p, size_t used)
     size_t column = layout->has_header ? name_find(p->first, SLICE("key")) : NO_COLUMN;
     if (column == NO_COLUMN && layout->has_header && used > 2)
         column = name_find(p->first, SLICE("id"));
-    if (column != NO_COLUMN && layout->roles[column] == COLUMN_IGNORED)
+    if (column != NO_COLUMN)
         return column;
     for (column = 0; column < layout->width; column++) {
         if (layout->roles[column] == COLUMN_IGNORED)
@@ -180,8 +180,9 @@ static void note_form(const struct planner *p, struct buffer *notes)
                       "  title:      skipped what is above line %" PRIu64 ": \"%s\" (--skip)\n",
                       p->first->line, brief(p->sample.rows[0].cells[0]).text);
     if (layout->has_header)
-        buffer_printf(notes, "  header:     line %" PRIu64 ", \"%s\" (--no-header)\n",
-                      p->first->line, brief(p->first->cells[layout->key_column]).text);
+        buffer_printf(notes,
+                      "  header:     line %" PRIu64 ", which starts with \"%s\" (--no-header)\n",
+                      p->first->line, brief(p->first->cells[0]).text);
     else
         buffer_printf(notes, "  header:     none, so line %" PRIu64 " is data (--header)\n",
                       p->first->line);

@@ -66,9 +66,8 @@ static int parse_line(struct rows *rows, struct slice line)
         done += parse(rows, line.data + done, 1);
         csv_set_opts(&rows->parser, CSV_STRICT | CSV_REPALL_NL);
     }
-    bool has_end =
-        line.len > 0 && strchr("\r\n", line.data[line.len - 1]) && line.data[line.len - 1] != '\0';
-    return has_end || parse(rows, "\n", 1) == 1 ? 0 : -ENOMEM;
+    char last = line.data[line.len - 1];
+    return last == '\n' || last == '\r' || parse(rows, "\n", 1) == 1 ? 0 : -ENOMEM;
 }
 
 static size_t count_spaces(struct slice bytes)

@@ -167,7 +167,7 @@ static int decode_line(struct text *text, struct slice *line)
 
     /* Files that were joined end to end have marks on later lines too. */
     size_t mark = sizeof(BYTE_ORDER_MARK) - 1;
-    if (line->len >= mark && memcmp(line->data, BYTE_ORDER_MARK, mark) == 0)
+    if (text_starts_with(*line, BYTE_ORDER_MARK))
         *line = (struct slice){line->data + mark, line->len - mark};
     return 0;
 }

@@ -58,4 +58,10 @@ void text_stop_sampling(struct text *text);
 /* Drops spaces, tabs and line ends from both sides. */
 struct slice text_trim(struct slice line);
 
+static inline bool text_starts_with(struct slice line, const char *start)
+{
+    size_t len = strlen(start);
+    return line.len >= len && memcmp(line.data, start, len) == 0;
+}
+
 #endif
