@@ -1,0 +1,1 @@
+"""The measurements. Each takes the lab and yields rows of the table."""
