@@ -81,8 +81,9 @@ static enum store_status run_making_room(struct call *call)
 {
     enum store_status status;
     while ((status = run_once(call)) == STORE_FULL) {
-        status = keyspace_make_room(call->ks);
-        if (status == STORE_BUSY && !call->session->executing)
+        bool can_wait = !call->session->executing;
+        status = can_wait ? keyspace_make_room(call->ks) : keyspace_make_room_now(call->ks);
+        if (status == STORE_BUSY && can_wait)
             return STORE_BUSY;
         if (status != STORE_OK)
             return status == STORE_REFUSED ? STORE_REFUSED : STORE_FULL;

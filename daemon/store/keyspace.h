@@ -126,6 +126,12 @@ enum store_status keyspace_apply(struct keyspace *ks, const struct change *chang
  */
 enum store_status keyspace_make_room(struct keyspace *ks);
 
+/* The same for a transaction, which has no later turn: it defragments rather than wait for that. */
+enum store_status keyspace_make_room_now(struct keyspace *ks);
+
+/* Whether a transaction of about `bytes` may find no room now, but would if it started later. */
+bool keyspace_room_is_coming(const struct keyspace *ks, uint64_t bytes);
+
 /* ---- Background work ---- */
 
 /*

@@ -4,6 +4,7 @@
 enum {
     REHASH_BATCH = 100,
     IDLE_BYTES_KEPT = 8 << 20,
+    SLAB_ALLOWANCE = 128 << 10,
     ROOM_WORK = 256,
     MAX_ROOM_DOUBLINGS = 16,
     EVICT_BYTES_PER_WORK = 64,
@@ -114,4 +115,25 @@ enum store_status keyspace_make_room(struct keyspace *ks)
         upkeep_collect(ks, work);
     ks->room_attempts = status == STORE_OK ? ks->room_attempts + 1 : 0;
     return status;
+}
+
+enum store_status keyspace_make_room_now(struct keyspace *ks)
+{
+    enum store_status status = keyspace_make_room(ks);
+    if (status != STORE_BUSY || ks->loading || !defrag_under_pressure(ks))
+        return status;
+    upkeep_collect(ks, ROOM_WORK);
+    defrag_chore(ks, 0);
+    return STORE_OK;
+}
+
+bool keyspace_room_is_coming(const struct keyspace *ks, uint64_t bytes)
+{
+    /* Entries are larger than their requests, and each size may have to open a slab. */
+    uint64_t needed = arena_usage(ks->arena).committed + 2 * bytes + SLAB_ALLOWANCE;
+    if (needed <= arena_ceiling(ks->arena, TIER_GROWTH))
+        return false;
+    /* A key that is evicted during a capture stays until it has been written. */
+    return ks->loading || capture_orphan_bytes(ks) > 0 ||
+           (ks->capture && ks->eviction != EVICTION_NONE);
 }

@@ -341,3 +341,14 @@ def test_help_lists_every_subcommand(client):
     for name in client("COMMAND", "LIST", "FILTERBY", "PATTERN", "*|*"):
         container, subcommand = name.decode().upper().split("|")
         assert subcommand in [line.split(" ")[0] for line in client(container, "HELP")]
+
+
+def test_transactions_evict_while_value_sizes_shift(new_daemon):
+    """Each shift leaves sparse slabs, and a transaction cannot wait for them to be merged."""
+    daemon = new_daemon("--max-memory", "4mb", "--eviction", "allkeys-lru").start()
+    with daemon.client() as client:
+        for size in (300, 3000, 20000):
+            for batch in range(30):
+                keys = names(200_000 // size, f"{size}:{batch}:")
+                writes = [["SET", key, b"x" * size] for key in keys]
+                assert set(client.pipeline([["MULTI"], *writes, ["EXEC"]])[-1]) == {"OK"}
