@@ -108,7 +108,8 @@ def test_a_reader_notices_death_and_finds_the_successor(daemon, new_driver, end)
 
     getattr(daemon, end)()
     assert hasty("get", "key") == UNAVAILABLE
-    assert hasty("set", "key", "lost") == UNAVAILABLE
+    # io_uring can keep a dead process's listener open a moment longer, taking requests unread.
+    wait_until(lambda: hasty("set", "key", "lost") == UNAVAILABLE)
     driver.send("get", "key")
     daemon.start()
     assert driver.receive() == "old"

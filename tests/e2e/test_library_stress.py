@@ -75,18 +75,18 @@ def test_readers_are_stopped_resumed_and_killed(daemon, scratch, scale):
     chance = random.Random(2)
     with Crowd(daemon, scratch / "ledger") as crowd:
         for seat in range(3):
-            crowd.add_reader(seat)
+            crowd.add_reader(seat, threads=3)
         for turn in range(24 * scale):
-            # A stopped reader is most likely inside a lookup, and wakes to memory that was reused.
+            # A stopped reader is often inside a lookup, and wakes to memory that was reused.
             for reader in crowd.readers.values():
                 reader.send_signal(signal.SIGSTOP)
-            crowd.advance(ACKNOWLEDGED, chance.randint(1, 8))
+            crowd.advance(ACKNOWLEDGED, chance.randint(4, 12))
             for reader in crowd.readers.values():
                 reader.send_signal(signal.SIGCONT)
-            crowd.let_all_work(2)
+            crowd.let_all_work(1)
             if turn % 8 == 3:
                 crowd.kill_reader(0)
-                crowd.add_reader(0)
+                crowd.add_reader(0, threads=3)
 
 
 @pytest.mark.parametrize("scale", ROUNDS)

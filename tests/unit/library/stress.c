@@ -30,6 +30,7 @@ enum {
     TIDE = 400,        /* those that come or go in one round */
     TIDE_ROUNDS = 4,   /* they come for this many rounds, then go for as many */
     SWAP_FIELDS = 150, /* too many for a packed hash */
+    BATCH = 500,       /* times 11 reads */
     SHORT_VALUE = 48,
     LONG_VALUE = 6000,
 };
@@ -57,10 +58,14 @@ static _Noreturn void give_up(const char *condition, int line)
     _exit(1);
 }
 
+/* Quicker than snprintf, so that a reader that is stopped is more often inside a lookup. */
 static struct name name_of(const char *kind, uint64_t id)
 {
-    struct name name;
-    name.len = (size_t)snprintf(name.text, sizeof name.text, "%s:%u", kind, (unsigned)id);
+    struct name name = {0};
+    while (*kind)
+        name.text[name.len++] = *kind++;
+    for (; id > 0; id /= 16)
+        name.text[name.len++] = (char)('A' + id % 16);
     return name;
 }
 
@@ -193,7 +198,7 @@ static void check_echo(struct rng *rng)
 
 static void check_batch(struct rng *rng)
 {
-    for (int i = 0; i < 200; i++) {
+    for (int i = 0; i < BATCH; i++) {
         uint64_t id = rng_below(rng, STEADY);
         check_value(NULL, true, id, LONG_VALUE);
         check_value("nested", true, id, LONG_VALUE);
@@ -245,10 +250,10 @@ static void read_in_company(unsigned long thread_count, bool forks)
     for (unsigned long i = 0; i < thread_count; i++)
         pthread_join(threads[i], NULL);
 
-    /* Prove that it was shared memory that was read. A batch makes over 2000 reads. */
+    /* Prove that it was shared memory that was read. */
     shmdict_stats stats = {.size = sizeof stats};
     REQUIRE(shmdict_get_stats(d, &stats) == SHMDICT_OK && stats.attaches > 0);
-    REQUIRE(stats.socket_reads < 200 * ledger->batches[seat]);
+    REQUIRE(stats.socket_reads < BATCH * ledger->batches[seat]);
 }
 
 int main(int argc, char **argv)
