@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import importlib
 import os
 import signal
@@ -72,6 +73,18 @@ class Server:
             self._client = None
         if self._managed.process:
             self._managed.kill()
+
+    def restart(self) -> float:
+        """Kills the server, and returns the seconds that its successor takes to serve."""
+        self.kill()
+        # A listener outlives its process until the kernel has torn down the io_uring.
+        wait_until(self._refuses, "the old socket to close")
+        return self.start()
+
+    def _refuses(self) -> bool:
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.setblocking(False)
+            return probe.connect_ex(str(self.socket)) == errno.ECONNREFUSED
 
     def call(self, *words: object) -> object:
         reply = self._client(*words)

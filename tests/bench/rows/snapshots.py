@@ -23,8 +23,7 @@ def snapshot_and_load(server: Server, keys: int) -> tuple[float, float]:
     saving = time.perf_counter() - started
     server.expect_saved()
 
-    server.kill()
-    loading = server.start()
+    loading = server.restart()
     server.expect_keys(keys)
     return keys / saving, keys / loading
 
