@@ -107,7 +107,9 @@ def measure(lab: Lab, chosen: list[str]) -> tuple[list[Row], list[str]]:
 
 
 def run(arguments: argparse.Namespace) -> tuple[Results, list[str]]:
-    scale = dataclasses.replace(arguments.scale, rounds=arguments.rounds or arguments.scale.rounds)
+    scale = arguments.scale
+    if arguments.rounds:
+        scale = dataclasses.replace(scale, rounds=arguments.rounds, slow_rounds=arguments.rounds)
     with tempfile.TemporaryDirectory(prefix="shmdict-bench-", dir=arguments.dir) as folder:
         lab = Lab(scale, Path(folder).resolve())
         try:
@@ -116,7 +118,7 @@ def run(arguments: argparse.Namespace) -> tuple[Results, list[str]]:
         finally:
             lab.clear()
     whole = set(MEASUREMENTS) <= set(arguments.only)
-    results = Results(scale.name, scale.rounds, whole and not failed, description, rows)
+    results = Results(scale.name, whole and not failed, description, rows)
     # A run of a few rows must not replace the results of a whole one.
     path = arguments.save or BUILD / f"bench-{scale.name}{'' if whole else '-partial'}.json"
     results.save(path)

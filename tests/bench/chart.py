@@ -26,8 +26,11 @@ class Bar:
 
 def against_rival(row: Row) -> Bar:
     goal = None
-    if row.target and not row.target.absolute:
-        goal = row.target.bound if row.target.comparison == "≥" else 1 / row.target.bound
+    if row.target:
+        ratio = row.target.bound
+        if row.target.absolute:
+            ratio = quotient(ratio, median(row.theirs))
+        goal = ratio if row.target.comparison == "≥" else quotient(1, ratio)
     label = f"{row.work} ({row.beside})"
     return Bar(label, row.advantage(median(row.theirs)), goal, row.missed)
 
@@ -60,9 +63,7 @@ def upright(x: float, top: float, bottom: float, colour: str, width: int = 1) ->
 
 
 def factor_text(factor: float) -> str:
-    if factor > 1000:
-        return "> 1000×"
-    return rounded(max(factor, 0)) + "×"
+    return "none measured" if math.isinf(factor) else rounded(factor) + "×"
 
 
 def draw_bar(bar: Bar, y: int) -> list[str]:

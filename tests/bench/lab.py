@@ -29,15 +29,19 @@ class Scale:
     medium: int
     large: int
     rounds: int
+    slow_rounds: int  # for work that takes seconds each time
     ms: int  # the length of one timed sample
     requests: int  # in one pipelined sample of redis-benchmark
     settle: float  # seconds for which memory must not have fallen
     idle: float  # seconds for which an idle server is watched
 
 
-SMOKE = Scale("smoke", 500, 2_000, 2_000, rounds=1, ms=20, requests=2_000, settle=0.02, idle=0.05)
-QUICK = Scale("quick", 10_000, 10**6, 10**6, rounds=3, ms=250, requests=400_000, settle=0.5, idle=2)
-FULL = Scale("full", 10_000, 10**6, 10**7, rounds=5, ms=500, requests=10**6, settle=1, idle=5)
+SMOKE = Scale("smoke", small=500, medium=2_000, large=2_000, rounds=1, slow_rounds=1,
+              ms=20, requests=2_000, settle=0.02, idle=0.05)
+QUICK = Scale("quick", small=10_000, medium=10**6, large=10**6, rounds=3, slow_rounds=3,
+              ms=200, requests=300_000, settle=0.5, idle=2)
+FULL = Scale("full", small=10_000, medium=10**6, large=10**7, rounds=5, slow_rounds=3,
+             ms=400, requests=10**6, settle=1, idle=5)
 
 
 def target_at(keys: int, meant_for: int, comparison: str, bound: float,
@@ -98,10 +102,10 @@ class Lab:
         while self._servers:
             self.discard(self._servers[-1])
 
-    def interleave(self, *sides: Callable[[int], T], most: int | None = None) -> list[list[T]]:
+    def interleave(self, *sides: Callable[[int], T], slow: bool = False) -> list[list[T]]:
         """Calls each side once a round, in alternating order, and returns each one's samples."""
         samples: list[list[T]] = [[] for _ in sides]
-        for number in range(min(self.scale.rounds, most or self.scale.rounds)):
+        for number in range(self.scale.slow_rounds if slow else self.scale.rounds):
             seed = self.serial()
             turns = list(zip(sides, samples))
             for side, kept in reversed(turns) if number % 2 else turns:

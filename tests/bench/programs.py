@@ -77,7 +77,7 @@ def worker(job: str, path: Path, **options: object) -> list[object]:
 
 
 def work(job: str, path: Path, **options: object) -> Figures:
-    return parse_figures(run(worker(job, path, **options)))
+    return parse_figures(run(worker(job, path, **options)).splitlines()[-1])
 
 
 @contextmanager

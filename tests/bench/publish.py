@@ -26,7 +26,7 @@ def publish(results: Results, docs: Path) -> None:
         raise BenchError("these results lack some rows, and only a whole run can be published")
     command = "./dev bench" + ("" if results.mode == "quick" else f" --{results.mode}")
     figures = (f"![The table's ratios as bars]({CHART})\n\n"
-               f"From `{command}`, with {results.rounds} rounds.\n\n"
+               f"From `{command}`:\n\n"
                + table.as_markdown(results.rows))
     hardware = "\n".join(f"- {name}: {words}" for name, words in results.machine.items())
 

@@ -84,7 +84,6 @@ def spread(samples: list[float]) -> float | None:
 @dataclass
 class Results:
     mode: str
-    rounds: int
     complete: bool  # every measurement was asked for, and none failed
     machine: dict[str, str]
     rows: list[Row]

@@ -39,7 +39,7 @@ def row(work, unit, ours, beside="", theirs=(), target=None):
 
 def save(path, rows, mode="full", complete=True):
     path.write_text(json.dumps(
-        dict(mode=mode, rounds=3, complete=complete, machine={"Processor": "abacus"}, rows=rows)))
+        dict(mode=mode, complete=complete, machine={"Processor": "abacus"}, rows=rows)))
     return path
 
 

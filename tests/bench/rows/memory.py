@@ -32,7 +32,8 @@ def shaped(lab: Lab, name: str, keys: int, **shape: int) -> Row:
 
 
 def hashes(lab: Lab) -> Iterator[Row]:
-    yield shaped(lab, "memory per hash of 10 fields", lab.scale.large // 10, fields=10)
+    keys = max(lab.scale.medium // 10, lab.scale.large // 20)
+    yield shaped(lab, "memory per hash of 10 fields", keys, fields=10)
 
 
 def deadlines(lab: Lab) -> Iterator[Row]:

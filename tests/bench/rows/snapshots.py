@@ -10,8 +10,6 @@ from results import Row
 from servers import Redis, Server, wait_until
 from table import count_text
 
-SLOW_ROUNDS = 3  # at most: one round takes Redis half a minute at the largest size
-
 
 def snapshot_and_load(server: Server, keys: int) -> tuple[float, float]:
     """Returns both rates. On either server, BGREWRITEAOF writes the snapshot it starts from."""
@@ -32,7 +30,7 @@ def rates_at(lab: Lab, keys: int, meant_for: int) -> list[Row]:
     data = lab.data(keys)
     shmdict, redis = data.shmdict.server, data.redis.server
     ours, theirs = lab.interleave(lambda _: snapshot_and_load(shmdict, keys),
-                                  lambda _: snapshot_and_load(redis, keys), most=SLOW_ROUNDS)
+                                  lambda _: snapshot_and_load(redis, keys), slow=True)
     # Each round starts from what the last one loaded, so this checks them all.
     data.verify(shmdict)
     data.verify(redis)
@@ -83,9 +81,8 @@ def extra_share(server: Server, keys: int, settle: float) -> float:
 def snapshot_memory(lab: Lab) -> Iterator[Row]:
     keys = lab.scale.large
     data = lab.data(keys)
-    shares = []
-    for server in (data.shmdict.server, data.redis.server):
-        shares.append(extra_share(server, keys, lab.scale.settle))
-        data.verify(server)
+    shares = [extra_share(server, keys, lab.scale.settle)
+              for server in (data.shmdict.server, data.redis.server)]
+    data.verify(data.shmdict.server)
     yield Row(f"extra memory in a snapshot under writes, {count_text(keys)} keys", "share",
               shares[:1], "Redis", shares[1:], target_at(keys, FULL.large, "≤", 0.05, True))

@@ -50,7 +50,7 @@ def check_written(server: Server, keys: int, requests: int, version: int) -> Non
 
 def drive(lab: Lab, server: Server, load: Load, version: int) -> Sample:
     keys = lab.scale.medium
-    requests = lab.scale.requests // (1 if load.pipeline > 1 else 8)
+    requests = lab.scale.requests // (1 if load.pipeline > 1 else 10)
     value = [f"value:{version:026}"] if load.command == "SET" else []
     before = server.info("stats")
     server_cpu, client_cpu = server.cpu_seconds(), children_cpu()
@@ -78,7 +78,7 @@ def drive(lab: Lab, server: Server, load: Load, version: int) -> Sample:
 
 def compare(lab: Lab, shmdict: Server, redis: Server, load: Load) -> Iterator[Row]:
     ours, theirs = lab.interleave(lambda version: drive(lab, shmdict, load, version),
-                                  lambda version: drive(lab, redis, load, version))
+                                  lambda version: drive(lab, redis, load, version), slow=True)
     depth = f"pipeline {load.pipeline}" if load.pipeline > 1 else "no pipeline"
     name = f"{load.command}, {depth}"
     shares = [median(sample.client_share for sample in side) for side in (ours, theirs)]

@@ -13,7 +13,6 @@ from servers import Redis, Shmdict, wait_until
 from table import count_text, quantity
 
 UPSTREAM_WRITES = 10_000  # a second
-COPY_ROUNDS = 3  # at most
 
 
 def copy_rates(lab: Lab, keys: int, arguments: Callable[[], list[object]]) -> list[float]:
@@ -28,7 +27,7 @@ def copy_rates(lab: Lab, keys: int, arguments: Callable[[], list[object]]) -> li
             server.expect_keys(keys)
         return keys / seconds
 
-    return lab.interleave(copy, most=COPY_ROUNDS)[0]
+    return lab.interleave(copy, slow=True)[0]
 
 
 def import_csv(lab: Lab) -> Iterator[Row]:

@@ -11,9 +11,12 @@
 
 enum {
     WINDOW = 1024, /* requests sent at once; the next window leaves before this one is read */
+    GROUP = 16,    /* keys in one MGET */
     WORDS_MAX = 2 + 2 * FIELDS_MAX,
     NUMBERED_TEXT_MAX = 40
 };
+
+static_assert(GROUP < WORDS_MAX && WINDOW % GROUP == 0, "a group fits a request and a window");
 
 struct pass {
     const struct job *job;
@@ -50,29 +53,39 @@ static struct slice value_bytes(const struct value *values, int64_t count)
     return (struct slice){(const char *)values, (size_t)count * sizeof(*values)};
 }
 
-static void step_window(struct pass *pass, step_fn *step, int64_t first)
+static bool is_chosen(const struct job *job, uint64_t index)
 {
-    const struct job *job = pass->job;
-    for (int64_t index = first; index < first + WINDOW && index < job->keys; index++) {
-        int64_t percentile = (int64_t)(scramble(~(uint64_t)index) % 100);
-        if (percentile >= job->from && percentile < job->to)
-            step(pass, (uint64_t)index);
+    int64_t percentile = (int64_t)(scramble(~index) % 100);
+    return index < (uint64_t)job->keys && percentile >= job->from && percentile < job->to;
+}
+
+static void step_window(struct pass *pass, step_fn *step, uint64_t first, uint64_t stride)
+{
+    for (uint64_t index = first; index < first + WINDOW; index += stride) {
+        if (stride > 1 || is_chosen(pass->job, index))
+            step(pass, index);
     }
+}
+
+/* A step covers `stride` indexes. If that is more than one, it picks the chosen ones itself. */
+static void run_strides(const struct job *job, uint64_t stride, step_fn *ask, step_fn *check)
+{
+    struct pass pass = {job, wire_connect(job->path), 0};
+    int64_t start = now_ns();
+    step_window(&pass, ask, 0, stride);
+    for (uint64_t first = 0; first < (uint64_t)job->keys; first += WINDOW) {
+        step_window(&pass, ask, first + WINDOW, stride);
+        wire_flush(pass.wire);
+        step_window(&pass, check, first, stride);
+    }
+    printf("count=%" PRId64 " ns=%" PRId64 "\n", pass.counted, now_ns() - start);
+    redisFree(pass.wire);
 }
 
 /* Asks about each of the job's keys and checks each answer. */
 static void run_pass(const struct job *job, step_fn *ask, step_fn *check)
 {
-    struct pass pass = {job, wire_connect(job->path), 0};
-    int64_t start = now_ns();
-    step_window(&pass, ask, 0);
-    for (int64_t first = 0; first < job->keys; first += WINDOW) {
-        step_window(&pass, ask, first + WINDOW);
-        wire_flush(pass.wire);
-        step_window(&pass, check, first);
-    }
-    printf("count=%" PRId64 " ns=%" PRId64 "\n", pass.counted, now_ns() - start);
-    redisFree(pass.wire);
+    run_strides(job, 1, ask, check);
 }
 
 static void expect_ok(struct pass *pass, uint64_t index)
@@ -156,24 +169,51 @@ static void check_value(const redisReply *reply, struct key key, int64_t version
     }
 }
 
-static void ask_get(struct pass *pass, uint64_t index)
+static size_t keys_in_group(const struct job *job, uint64_t first, struct key keys[GROUP])
 {
-    struct key key = key_at(index);
-    queue(pass, (struct slice[]){SLICE("GET"), key_bytes(&key)}, 2);
-    if (pass->job->deadline)
-        queue(pass, (struct slice[]){SLICE("PEXPIRETIME"), key_bytes(&key)}, 2);
+    size_t count = 0;
+    for (uint64_t index = first; index < first + GROUP; index++) {
+        if (is_chosen(job, index))
+            keys[count++] = key_at(index);
+    }
+    return count;
 }
 
-static void check_get(struct pass *pass, uint64_t index)
+static void ask_mget(struct pass *pass, uint64_t first)
 {
-    const struct job *job = pass->job;
-    redisReply *reply = wire_reply(pass->wire, REDIS_REPLY_STRING);
-    check_value(reply, key_at(index), job->version, job->repeat);
+    struct key keys[GROUP];
+    struct slice words[WORDS_MAX] = {SLICE("MGET")};
+    size_t count = keys_in_group(pass->job, first, keys);
+    for (size_t i = 0; i < count; i++)
+        words[1 + i] = key_bytes(&keys[i]);
+    if (count > 0)
+        queue(pass, words, 1 + count);
+}
+
+static void check_mget(struct pass *pass, uint64_t first)
+{
+    struct key keys[GROUP];
+    size_t count = keys_in_group(pass->job, first, keys);
+    if (count == 0)
+        return;
+    redisReply *reply = wire_reply(pass->wire, REDIS_REPLY_ARRAY);
+    if (reply->elements != count)
+        fail_key(keys[0], "the reply has the wrong number of values");
+    for (size_t i = 0; i < count; i++)
+        check_value(reply->element[i], keys[i], pass->job->version, pass->job->repeat);
     freeReplyObject(reply);
-    if (job->deadline)
-        expect_integer(pass, index, job->deadline);
-    else
-        pass->counted++;
+    pass->counted += (int64_t)count;
+}
+
+static void ask_deadline(struct pass *pass, uint64_t index)
+{
+    struct key key = key_at(index);
+    queue(pass, (struct slice[]){SLICE("PEXPIRETIME"), key_bytes(&key)}, 2);
+}
+
+static void check_deadline(struct pass *pass, uint64_t index)
+{
+    expect_integer(pass, index, pass->job->deadline);
 }
 
 static void ask_hmget(struct pass *pass, uint64_t index)
@@ -202,7 +242,9 @@ void job_verify(const struct job *job)
     if (job->fields)
         run_pass(job, ask_hmget, check_hmget);
     else
-        run_pass(job, ask_get, check_get);
+        run_strides(job, GROUP, ask_mget, check_mget);
+    if (job->deadline)
+        run_pass(job, ask_deadline, check_deadline);
 }
 
 static void ask_del(struct pass *pass, uint64_t index)
