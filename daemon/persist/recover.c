@@ -131,44 +131,73 @@ static int remove_leftovers(struct persist *persist, const struct survey *survey
     return rc < 0 ? rc : sync_now(persist, persist->dir.fd, problem);
 }
 
-static int resume_journal(struct persist *persist, const struct journal_file *last,
-                          struct problem *problem)
+/*
+ * If the last daemon's sync failed, the kernel counts pages as clean that never reached the disk,
+ * and syncing again would skip them. So what is not known to be synced is first written over.
+ */
+static int secure_tail(struct persist *persist, const struct journal_file *journal, int fd)
+{
+    char chunk[64 << 10];
+    uint64_t at = journal->last.synced > journal->start ? journal->last.synced : journal->start;
+    while (at < journal->end) {
+        size_t len = journal->end - at < sizeof(chunk) ? journal->end - at : sizeof(chunk);
+        if (pread(journal->fd, chunk, len, (off_t)at) != (ssize_t)len)
+            return -EIO;
+        int rc = run_now(persist, write_op(fd, chunk, len, at));
+        if (rc < 0)
+            return rc;
+        at += len;
+    }
+    return run_now(persist, (struct disk_op){.kind = DISK_SYNC, .fd = fd});
+}
+
+/* Returns a descriptor for appending, or a negative errno. */
+static int reopen(struct persist *persist, const struct journal_file *journal,
+                  struct problem *problem)
 {
     char name[JOURNAL_NAME_MAX];
-    int fd =
-        openat(persist->dir.fd, journal_name(name, last->header.generation), O_WRONLY | O_CLOEXEC);
-    int rc;
-    if (fd < 0 || (last->size > last->end && ftruncate(fd, (off_t)last->end) < 0))
-        rc = problem_errno(problem, -errno, "cannot write %s/%s", persist->dir.path, name);
-    else
-        rc = sync_now(persist, fd, problem);
-    if (rc < 0) {
+    journal_name(name, journal->header.generation);
+    bool torn = journal->size > journal->end && journal->last.kind != BLOCK_END;
+    int fd = openat(persist->dir.fd, name, O_WRONLY | O_CLOEXEC);
+    if (fd < 0 || (torn && ftruncate(fd, (off_t)journal->end) < 0)) {
+        int rc = problem_errno(problem, -errno, "cannot write %s/%s", persist->dir.path, name);
         if (fd >= 0)
             close(fd);
         return rc;
     }
-
-    if (last->size > last->end)
+    if (torn)
         log_warning("%s/%s: dropped a torn tail of %" PRIu64 " bytes at offset %" PRIu64,
-                    persist->dir.path, name, last->size - last->end, last->end);
-    journal_attach(&persist->journal, fd, &last->header, last->end);
-    return 0;
+                    persist->dir.path, name, journal->size - journal->end, journal->end);
+    return fd;
 }
 
 static int resume(struct persist *persist, const struct survey *survey, struct problem *problem)
 {
-    const struct journal_file *last = &survey->journals[survey->journal_count - 1];
     struct generations *generations = &persist->generations;
     generations->oldest = generations->snapshot = survey->snapshot.generation;
-    generations->next = last->header.generation + 1;
+    generations->next = survey->snapshot.generation + survey->journal_count;
+    generations->sealed_bytes = survey->journal_count > 1 ? survey->journals[0].end : 0;
     persist->saves.last_ms = survey->snapshot.time_ms;
 
     int rc = remove_leftovers(persist, survey, problem);
-    if (rc == 0 && survey->journal_count > 1) {
-        generations->sealed_bytes = survey->journals[0].end;
-        rc = sync_now(persist, survey->journals[0].fd, problem);
+    if (rc < 0)
+        return rc;
+    for (size_t i = 0; i < survey->journal_count; i++) {
+        const struct journal_file *journal = &survey->journals[i];
+        int fd = reopen(persist, journal, problem);
+        if (fd < 0)
+            return fd;
+        if (rc == 0)
+            rc = secure_tail(persist, journal, fd);
+        if (journal->last.kind == BLOCK_END)
+            close(fd);
+        else
+            journal_attach(&persist->journal, fd, &journal->header, journal->end);
     }
-    return rc < 0 ? rc : resume_journal(persist, last, problem);
+    /* Reads can be served all the same. */
+    if (rc < 0)
+        journal_fail(&persist->journal, rc, "sync");
+    return 0;
 }
 
 /* The directory may itself be new. A parent that cannot be read is no reason not to start. */

@@ -120,7 +120,7 @@ static uint64_t chunk_size(const struct reserve *reserve)
 {
     uint64_t chunk =
         least(least(greatest(reserve->limit, MIN_CHUNK), MAX_CHUNK), reserve->spare / 8);
-    return greatest(chunk, reserve->error ? RECOVERY_CHUNK : PAGE_BYTES);
+    return reserve->error ? RECOVERY_CHUNK : greatest(chunk, PAGE_BYTES);
 }
 
 static void extend(struct reserve *reserve)
