@@ -137,7 +137,7 @@ static bool options_are_usable(void)
     const char *junk = "false";
     bool zero = false;
     bool retain = false;
-    mallctl("opt.junk", (void *)&junk, &(size_t){sizeof(junk)}, NULL, 0);
+    mallctl("opt.junk", (void *)&junk, &(size_t){sizeof(void *)}, NULL, 0);
     mallctl("opt.zero", &zero, &(size_t){sizeof(zero)}, NULL, 0);
     mallctl("opt.retain", &retain, &(size_t){sizeof(retain)}, NULL, 0);
     return strcmp(junk, "false") == 0 && !zero && retain;

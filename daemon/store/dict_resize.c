@@ -138,7 +138,7 @@ void dict_rehash_for_operation(const struct dict_type *type, struct dict *dict)
      * A dict cannot grow during a rehash. If inserts overfill the small table of a steep shrink,
      * it hurries, or they would pile up in a few chains.
      */
-    uint64_t target_slots = table_slots(dict, 1);
+    uint64_t target_slots = table_mask(link_get(&dict->pair.tables[1])) + 1;
     bool swamped = target_slots < table_slots(dict, 0) && dict->used[1] > 2 * target_slots;
     dict_rehash(type, dict, swamped ? REHASH_BATCH * (dict->used[1] / target_slots) : 1);
 }

@@ -14,7 +14,7 @@
 
 static int failure(const char *action)
 {
-    int error = errno;
+    int error = errno > 0 ? errno : EIO;
     log_error("cannot %s: %s", action, strerror(error));
     return -error;
 }
@@ -37,11 +37,10 @@ static int create_shared(const char *name, uint64_t size, int *fd, void **mappin
 
     void *address = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, *fd, 0);
     if (address == MAP_FAILED) {
-        int error = errno;
         char text[SIZE_TEXT_MAX];
-        log_error("cannot reserve %s of address space: %s; lower --max-memory or raise the limit",
-                  format_size(text, size), strerror(error));
-        return -error;
+        log_error("cannot reserve %s of address space; lower --max-memory or raise the limit",
+                  format_size(text, size));
+        return -ENOMEM;
     }
     /* A core dump would read every hole, and so allocate it. */
     madvise(address, size, MADV_DONTDUMP);
