@@ -8,6 +8,7 @@ add_library(shmdict_commands STATIC
   dispatch.c
   effects.c
   extensions.c
+  followers.c
   hashes.c
   info.c
   introspection.c

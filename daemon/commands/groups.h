@@ -20,6 +20,7 @@ extern const struct command_group info_commands;
 extern const struct command_group introspection_commands;
 extern const struct command_group extension_commands;
 extern const struct command_group persistence_commands;
+extern const struct command_group follower_commands;
 
 /* Lists the subcommands whose rows follow their container's. Every container ends with this row. */
 void help_command(struct call *call);

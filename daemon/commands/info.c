@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "daemon/commands/arguments.h"
+#include "daemon/commands/followers.h"
 #include "daemon/commands/groups.h"
 #include "daemon/commands/reply.h"
 #include "daemon/commands/state.h"
@@ -138,6 +139,11 @@ static void describe_dict(struct report *report)
     add_number(report, "dict_rehash_percent", report->stats.dict_rehash_percent);
 }
 
+static void describe_followers(struct report *report)
+{
+    followers_describe(report->commands, &report->text);
+}
+
 /* Redis gives an avg_ttl of 0 when it has no estimate, and some clients need the field. */
 static void describe_keyspace(struct report *report)
 {
@@ -151,11 +157,17 @@ static const struct section {
     const char *title;
     void (*describe)(struct report *report);
 } sections[] = {
-    {"server", "Server", describe_server}, {"clients", "Clients", describe_clients},
-    {"memory", "Memory", describe_memory}, {"persistence", "Persistence", describe_persistence},
-    {"stats", "Stats", describe_stats},    {"replication", "Replication", describe_replication},
-    {"cpu", "CPU", describe_cpu},          {"cluster", "Cluster", describe_cluster},
-    {"dict", "Dict", describe_dict},       {"keyspace", "Keyspace", describe_keyspace},
+    {"server", "Server", describe_server},
+    {"clients", "Clients", describe_clients},
+    {"memory", "Memory", describe_memory},
+    {"persistence", "Persistence", describe_persistence},
+    {"stats", "Stats", describe_stats},
+    {"replication", "Replication", describe_replication},
+    {"cpu", "CPU", describe_cpu},
+    {"cluster", "Cluster", describe_cluster},
+    {"dict", "Dict", describe_dict},
+    {"followers", "Followers", describe_followers},
+    {"keyspace", "Keyspace", describe_keyspace},
 };
 
 static bool is_wanted(const struct call *call, const struct section *section)

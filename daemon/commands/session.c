@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "daemon/commands/followers.h"
 #include "daemon/commands/state.h"
 
 static void choose_run_id(struct commands *commands)
@@ -36,6 +37,7 @@ int commands_create(const struct command_services *services, struct commands **o
 
 void commands_destroy(struct commands *commands)
 {
+    followers_release(commands);
     table_release(&commands->table);
     free(commands);
 }

@@ -24,6 +24,7 @@ static const struct command_group *const groups[] = {
     &introspection_commands,
     &extension_commands,
     &persistence_commands,
+    &follower_commands,
 };
 /* clang-format on */
 
