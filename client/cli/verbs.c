@@ -1,9 +1,14 @@
 #include "client/cli/verbs.h"
 
+#include "client/follow/follow.h"
+
+static const struct verb verb_follow = {
+    .name = "follow", .summary = FOLLOW_SUMMARY, .own_main = follow_main};
+
 static const struct verb *const verbs[] = {
     &verb_get,      &verb_set,     &verb_del,   &verb_incr,   &verb_ttl,
     &verb_keys,     &verb_call,    &verb_stats, &verb_import, &verb_export,
-    &verb_snapshot, &verb_restore, &verb_check, &verb_repair,
+    &verb_snapshot, &verb_restore, &verb_check, &verb_repair, &verb_follow,
 };
 
 const struct verb_option common_options[VERB_OPTIONS_MAX] = {
