@@ -33,7 +33,7 @@ void clients_release(struct clients *clients)
     while (!list_is_empty(&clients->all))
         connection_drop(LINK_OWNER(clients->all.next, struct connection, in_all), NULL);
 
-    while (clients->count > 0) {
+    while (clients->closing > 0) {
         io_wait(clients->services.io, IO_FOREVER);
         struct io_event event;
         while (io_next(clients->services.io, &event)) {

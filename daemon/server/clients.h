@@ -33,7 +33,8 @@ struct clients {
     int64_t now; /* when the turn began */
 
     struct link all;
-    size_t count; /* also of those that are closed, but whose descriptors the io still has */
+    size_t count;
+    size_t closing; /* dropped, and waiting for the io to let go of them */
 
     /* A connection is in at most one of these. */
     struct link runnable; /* has requests left over, and takes turns with the others */

@@ -57,25 +57,32 @@ static const char *check(const struct config *config, const struct setting *row,
         return memcmp(changed, config->settings, sizeof(*changed)) == 0 ? NULL : IMMUTABLE;
 
     settings_fit(changed, config->machine_memory);
-    if (changed->max_memory > config->max_memory_ceiling)
-        return "it can be at most twice what the daemon started with; restart it with a larger "
-               "--max-memory";
     if (changed->max_clients > config->max_clients_ceiling)
         return "the limit on open files does not allow so many clients";
     return NULL;
 }
 
-static const char *make_current(struct config *config, const struct settings *changed)
+/* The keyspace alone knows what it can take, so even a check tries the change, and undoes it. */
+static const char *try_change(struct config *config, const struct settings *changed, bool keep)
 {
-    struct keyspace_tuning tuning = {.max_memory = changed->max_memory,
-                                     .packed_max_fields = changed->packed_max_fields,
-                                     .packed_max_bytes = changed->packed_max_bytes};
-    if (!keyspace_tune(config->keyspace, &tuning))
-        return "the dictionary cannot work with this value";
+    struct keyspace_tuning before = keyspace_tuning(config->keyspace);
+    struct keyspace_tuning after = {.max_memory = changed->max_memory,
+                                    .packed_max_fields = changed->packed_max_fields,
+                                    .packed_max_bytes = changed->packed_max_bytes};
+    if (!keyspace_tune(config->keyspace, &after))
+        return after.max_memory > before.max_memory
+                   ? "it can be at most twice what the daemon started with; restart it with a "
+                     "larger --max-memory"
+                   : "it is too far below what the daemon started with; restart it with a smaller "
+                     "--max-memory";
+    if (!keep) {
+        keyspace_tune(config->keyspace, &before);
+        return NULL;
+    }
+
     if (changed->fsync != config->settings->fsync)
         persist_set_fsync(config->persist, (enum fsync_policy)changed->fsync);
     *config->settings = *changed;
-    config_read_tuning(config);
     return NULL;
 }
 
@@ -86,8 +93,8 @@ int config_set(struct config *config, struct slice name, struct slice value, boo
     const struct setting *row = find_setting(name);
     if (row) {
         *why = check(config, row, value, &changed);
-        if (!*why && apply)
-            *why = make_current(config, &changed);
+        if (!*why)
+            *why = try_change(config, &changed, apply);
     } else if (slice_equal_nocase(name, SLICE(SAVE_NAME))) {
         char scratch[SETTING_TEXT_MAX];
         *why = slice_equal(value, slice_of(format_save(&changed, scratch))) ? NULL : IMMUTABLE;

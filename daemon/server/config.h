@@ -11,7 +11,6 @@ struct config {
     struct keyspace *keyspace;
     struct persist *persist;
     uint64_t machine_memory;
-    uint64_t max_memory_ceiling;  /* what the segment's reservation allows */
     uint64_t max_clients_ceiling; /* what the limit on descriptors allows */
 };
 

@@ -80,6 +80,8 @@ void connection_drop(struct connection *connection, const char *reason)
         say_last_words(connection->source.fd, reason);
 
     connection->state = CONNECTION_CLOSED;
+    connection->clients->count--;
+    connection->clients->closing++;
     link_remove(&connection->in_all);
     link_remove(&connection->in_work);
     link_remove(&connection->in_held);
@@ -93,7 +95,7 @@ void connection_drop(struct connection *connection, const char *reason)
 
 static void destroy(struct connection *connection)
 {
-    connection->clients->count--;
+    connection->clients->closing--;
     outbox_release(&connection->outbox);
     close(connection->source.fd);
     free(connection);
@@ -120,6 +122,13 @@ int connection_pass_descriptors(struct connection *connection, const int *fds, s
 }
 
 /* ---- Keeping the books ---- */
+
+struct connection_memory connection_measure(const struct connection *connection)
+{
+    return (struct connection_memory){.input_bytes = inbox_len(&connection->inbox),
+                                      .output_bytes = outbox_unsent(&connection->outbox),
+                                      .total_bytes = sizeof(*connection) + connection->charged};
+}
 
 static void account(struct connection *connection)
 {

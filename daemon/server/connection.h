@@ -62,8 +62,9 @@ void connection_drop(struct connection *connection, const char *reason);
 /* Sends the reply `reason` if there is room right now, for a socket that is about to close. */
 void say_last_words(int fd, const char *reason);
 
-/* These two are for struct host. */
+/* These are for struct host. */
 int connection_pass_descriptors(struct connection *connection, const int *fds, size_t count);
 void connection_doom(struct connection *connection);
+struct connection_memory connection_measure(const struct connection *connection);
 
 #endif

@@ -76,6 +76,7 @@ struct host host_of_loop(struct loop *loop)
         .set_setting = set_setting,
         .pass_descriptors = connection_pass_descriptors,
         .disconnect = connection_doom,
+        .measure = connection_measure,
         .shut_down = shut_down,
     };
 }

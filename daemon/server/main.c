@@ -65,10 +65,8 @@ static struct config fit_to_machine(struct settings *settings)
 
     uint64_t memory = machine_memory();
     settings_fit(settings, memory);
-    return (struct config){.settings = settings,
-                           .machine_memory = memory,
-                           .max_memory_ceiling = 2 * settings->max_memory,
-                           .max_clients_ceiling = room};
+    return (struct config){
+        .settings = settings, .machine_memory = memory, .max_clients_ceiling = room};
 }
 
 /* These two each add a layer to `services` for as long as the ones above it run. */

@@ -62,6 +62,17 @@ void outbox_lift_first_hold(struct outbox *outbox)
     memmove(outbox->holds, outbox->holds + 1, outbox->hold_count * sizeof(struct hold));
 }
 
+/* What is cut off may be most of a huge reply, so its memory goes back at once. */
+static void shorten(struct buffer *buffer, size_t len)
+{
+    buffer_truncate(buffer, len);
+    char *data = realloc(buffer->data, len + 1);
+    if (data) {
+        buffer->data = data;
+        buffer->cap = len + 1;
+    }
+}
+
 void outbox_cut(struct outbox *outbox, uint64_t position, struct slice farewell)
 {
     if (outbox->cut && outbox->cut_position < position)
@@ -69,6 +80,8 @@ void outbox_cut(struct outbox *outbox, uint64_t position, struct slice farewell)
     outbox->cut = true;
     outbox->cut_position = position;
     outbox->farewell = farewell;
+    if (position >= outbox->open_position)
+        shorten(&outbox->open, position - outbox->open_position);
 }
 
 static void close_parcel(const struct parcel *parcel)

@@ -72,6 +72,11 @@ static inline uint64_t outbox_position(const struct outbox *outbox)
     return outbox->open_position + outbox->open.len;
 }
 
+static inline size_t outbox_unsent(const struct outbox *outbox)
+{
+    return (size_t)(outbox_position(outbox) - outbox->sent);
+}
+
 static inline bool outbox_is_drained(const struct outbox *outbox)
 {
     if (outbox->cut)

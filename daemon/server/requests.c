@@ -165,7 +165,7 @@ static enum run_end run_share(struct run *run)
 static bool reader_is_behind(const struct connection *connection)
 {
     const struct clients *clients = connection->clients;
-    uint64_t unsent = outbox_position(&connection->outbox) - connection->outbox.sent;
+    size_t unsent = outbox_unsent(&connection->outbox);
     return (unsent > UNSENT_HIGH_BYTES || unsent > clients->services.settings->client_memory / 4) &&
            clients->now - connection->last_sent < READER_PATIENCE_NS;
 }

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 import resource
 import socket
 import threading
@@ -150,6 +151,7 @@ def test_the_largest_holder_is_dropped(capped, opening, piece):
     with capped.client() as modest, capped.client() as greedy:
         modest("SET", "big", b"x" * 100_000)
         modest.socket.sendall(encode("GET", "big") * 10)
+        wait_until(lambda: re.search(rb" omem=\d{6}", greedy("CLIENT", "LIST")))
         greedy("CLIENT", "SETNAME", "greedy")
         greedy.socket.sendall(opening)
         send_until_dropped(greedy, piece)
@@ -161,9 +163,11 @@ def test_the_largest_holder_is_dropped(capped, opening, piece):
 
 def test_one_reply_cannot_exceed_the_budget(capped):
     with capped.client() as client:
-        client("SET", "big", b"x" * MIB)
-        assert "--client-memory" in client("MGET", *["big"] * 5000)
+        client("SET", "big", b"x" * (MIB - 20))
+        first, error = client.pipeline([("STRLEN", "big"), ("MGET", *["big"] * 5000)])
+        assert first == MIB - 20 and "--client-memory" in error
         assert client.stream.read() == b""
+    assert "dropping" not in capped.log
 
 
 @pytest.mark.skipif(SANITIZED, reason="needs a cap on memory")

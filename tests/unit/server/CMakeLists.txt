@@ -9,8 +9,7 @@ shmdict_unit_test(clients SOURCES test_clients.c fake_session.c
 # Programs that the end-to-end tests drive.
 add_executable(deny_io_uring deny_io_uring.c)
 add_executable(shmdictd_failing ${PROJECT_SOURCE_DIR}/daemon/server/main.c failing_daemon.c)
-target_link_libraries(shmdictd_failing PRIVATE shmdict_server shmdict_store shmdict_failing_alloc)
-target_link_options(shmdictd_failing PRIVATE LINKER:--undefined=__wrap_mallocx)
+target_link_libraries(shmdictd_failing PRIVATE shmdict_server shmdict_failing_alloc)
 set_target_properties(deny_io_uring shmdictd_failing
                       PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
