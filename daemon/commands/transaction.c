@@ -38,6 +38,7 @@ static bool enqueue(struct transaction *transaction, const struct call *call)
     transaction->last = queued;
     transaction->count++;
     transaction->held_bytes += size;
+    transaction->grows |= (call->command->flags & CMD_GROWS) != 0;
     if (call->command->flags & CMD_WRITE)
         transaction->write_bytes += request_bytes(&(struct request){call->argv, call->argc});
     return true;
@@ -101,7 +102,14 @@ static void run_queue(struct call *call)
 static void run_writing_queue(struct call *call)
 {
     struct persist *persist = call->commands->services.persist;
-    switch (dispatch_admit(call->commands, call->session->transaction.write_bytes)) {
+    size_t bytes = call->session->transaction.write_bytes;
+
+    /* This is the last chance to wait for memory that a snapshot or restore is holding. */
+    if (call->session->transaction.grows && keyspace_room_is_coming(call->ks, bytes)) {
+        call_retry(call);
+        return;
+    }
+    switch (dispatch_admit(call->commands, bytes)) {
     case STORE_OK:
         persist_begin_transaction(persist);
         run_queue(call);

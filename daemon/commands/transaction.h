@@ -8,6 +8,7 @@
 struct transaction {
     bool open;
     bool spoiled; /* a command was refused, so EXEC must run none */
+    bool grows;   /* a command may need more memory */
     struct queued_command *first;
     struct queued_command *last;
     size_t count;

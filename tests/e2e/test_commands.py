@@ -244,6 +244,14 @@ def test_watch_sees_other_clients(daemon, client):
             assert client.pipeline([["MULTI"], ["EXEC"]])[-1] == (None if aborts else []), command
 
 
+def test_watch_sees_a_restore(daemon, client, scratch):
+    client("SET", "k", "old")
+    assert daemon.cli("snapshot", scratch / "backup").returncode == 0
+    client.pipeline([["SET", "k", "new"], ["WATCH", "k"]])
+    assert daemon.cli("restore", scratch / "backup").returncode == 0
+    assert client.pipeline([["MULTI"], ["EXEC"]])[-1] is None
+
+
 def test_clients_are_listed_and_killed(daemon, client):
     with daemon.client() as other:
         other("HELLO", 3, "SETNAME", "worker")
@@ -349,6 +357,8 @@ def test_transactions_evict_while_value_sizes_shift(new_daemon):
     with daemon.client() as client:
         for size in (300, 3000, 20000):
             for batch in range(30):
+                if batch % 10 == 0:
+                    client("BGSAVE")
                 keys = names(200_000 // size, f"{size}:{batch}:")
                 writes = [["SET", key, b"x" * size] for key in keys]
                 assert set(client.pipeline([["MULTI"], *writes, ["EXEC"]])[-1]) == {"OK"}

@@ -61,9 +61,10 @@ def comparable(command, reply):
     if not isinstance(body, list):
         return reply
     if name.endswith("SCAN"):
-        order = sorted_pairs if name == "HSCAN" else sorted
-        return (body[0], body[1][0], order(body[1][1])) if len(command) > 4 - (name == "SCAN") \
-            else kind
+        cursor, (page_kind, page) = body
+        if "COUNT" not in command:  # the page then ends wherever the table's order has it end
+            return kind, cursor[0], page_kind
+        return kind, cursor, page_kind, (sorted_pairs if name == "HSCAN" else sorted)(page)
     if name == "HGETALL":
         return kind, sorted_pairs(body)
     return (kind, sorted(body)) if name in UNORDERED else reply
@@ -139,7 +140,8 @@ def run_sequence(daemon, redis, seed, protocol, rounds, batches):
                         reader.compare(theirs, key, generator.random.choice(FIELDS))
                 compare(ours, theirs, WHOLE_CONTENTS)
             if number < rounds - 1:
-                daemon.kill() if number % 2 == 0 else daemon.stop()
+                end = daemon.kill if number % 2 == 0 else daemon.stop
+                end()
                 daemon.start()
 
 

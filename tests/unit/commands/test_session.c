@@ -1,4 +1,6 @@
 /* Sessions on a real keyspace, with a virtual clock and a journal that does as the test says. */
+#include <stdio.h>
+
 #include "daemon/commands/session.h"
 #include "daemon/store/capture.h"
 #include "tests/support/failing_alloc.h"
@@ -29,7 +31,7 @@ static void describe_nothing(void *ctx, const char *section, struct buffer *out)
     (void)out;
 }
 
-static int set_up(void **state)
+static int set_up_with(void **state, uint64_t max_memory, enum eviction eviction)
 {
     struct rig *rig = calloc(1, sizeof *rig);
     assert_non_null(rig);
@@ -38,7 +40,7 @@ static int set_up(void **state)
     rig->host.describe = describe_nothing;
     rig->services = (struct command_services){NULL, &rig->persist, &rig->time.clock, &rig->host};
 
-    struct keyspace_config config = {.max_memory = 64 << 20, .clock = &rig->time.clock};
+    struct keyspace_config config = {max_memory, eviction, &rig->time.clock};
     assert_int_equal(keyspace_create(&config, &rig->services.keyspace), 0);
     fake_persist_attach(&rig->persist, rig->services.keyspace);
     assert_int_equal(commands_create(&rig->services, &rig->commands), 0);
@@ -48,6 +50,16 @@ static int set_up(void **state)
     assert_true(rig->session && rig->other && buffer_reserve(&rig->out, rig->out.limit));
     *state = rig;
     return 0;
+}
+
+static int set_up(void **state)
+{
+    return set_up_with(state, 64 << 20, EVICTION_NONE);
+}
+
+static int set_up_cache(void **state)
+{
+    return set_up_with(state, 4 << 20, EVICTION_ALLKEYS_LRU);
 }
 
 static int tear_down(void **state)
@@ -222,6 +234,33 @@ static void a_refused_exec_runs_nothing_unless_it_only_reads(void **state)
     run(rig, "MULTI");
     run(rig, "GET n");
     expect(rig, "EXEC", "*1\r\n" NIL);
+}
+
+/* Evicting frees nothing while a snapshot still needs the victims. */
+static void exec_on_a_full_cache_waits_for_a_snapshot(void **state)
+{
+    struct rig *rig = *state;
+    struct keyspace *ks = rig->services.keyspace;
+    char line[64];
+    struct keyspace_stats stats = {0};
+    for (int i = 0; stats.evicted_keys == 0; i++) {
+        snprintf(line, sizeof line, "SETRANGE k%d 9999 x", i);
+        expect(rig, line, ":10000\r\n");
+        keyspace_stats(ks, &stats);
+    }
+    struct capture_info info;
+    assert_true(capture_begin(ks, &info));
+
+    run(rig, "MULTI");
+    run(rig, "DEL nothing");
+    expect(rig, "EXEC", "*1\r\n:0\r\n");
+    run(rig, "MULTI");
+    run(rig, "SET new v");
+    expect_retry(rig, "EXEC");
+    capture_end(ks);
+    while (keyspace_step(ks, NS_PER_MS) == DUE_NOW)
+        continue;
+    expect(rig, "EXEC", "*1\r\n" OK);
 }
 
 static void time_stands_still_in_a_transaction(void **state)
@@ -421,6 +460,8 @@ int main(void)
         TEST(writes_without_effect_stay_out_of_the_journal),
         TEST(exec_is_admitted_once_as_a_whole),
         TEST(a_refused_exec_runs_nothing_unless_it_only_reads),
+        cmocka_unit_test_setup_teardown(exec_on_a_full_cache_waits_for_a_snapshot, set_up_cache,
+                                        tear_down),
         TEST(time_stands_still_in_a_transaction),
         TEST(a_transaction_completes_when_its_reply_overflows),
         TEST(watch_notices_expiry_whether_reclaimed_or_not),
