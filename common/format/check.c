@@ -33,7 +33,7 @@ int check_file(int fd, struct check_report *report, struct problem *problem)
 
     report->what = CHECKED_JOURNAL;
     report->time_ms = journal.header.time_ms;
-    int rc = scan_journal(&journal, current_boot(), problem);
+    int rc = scan_journal(&journal, current_boot(), NULL, problem);
     count_journal(&journal, report);
     return rc;
 }
@@ -43,7 +43,7 @@ int check_open_directory(const struct directory *dir, uint32_t boot, struct chec
 {
     *report = (struct check_report){.what = CHECKED_DIRECTORY, .version = FORMAT_VERSION};
     struct survey survey;
-    int rc = survey_directory(dir, boot, &survey, problem);
+    int rc = survey_directory(dir, boot, NULL, &survey, problem);
     if (rc == 0 && survey.is_new)
         rc = problem_set(problem, -ENOENT, "%s holds no shmdict snapshot or journal", dir->path);
     if (rc == 0 && (rc = check_snapshot(survey.snapshot_fd, report, problem)) < 0)

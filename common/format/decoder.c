@@ -273,7 +273,7 @@ static bool take_record(struct decoder *decoder, struct slice *body)
 static int read_records(struct decoder *decoder, struct problem *problem)
 {
     int count = 0;
-    struct slice body;
+    struct slice body = {0};
     decoder->items.len = 0;
     while (decoder->spanning.len == 0 && count < MAX_CHANGES &&
            decoder->items.len < ENOUGH_ITEM_BYTES && take_record(decoder, &body)) {

@@ -160,7 +160,8 @@ static int excuse_damage(const struct journal_file *journal, const struct decode
     return rc > 0 ? FORMAT_DAMAGED : rc;
 }
 
-int scan_journal(struct journal_file *journal, uint32_t boot, struct problem *problem)
+int scan_journal(struct journal_file *journal, uint32_t boot, const struct sink *progress,
+                 struct problem *problem)
 {
     struct stat info;
     if (fstat(journal->fd, &info) < 0)
@@ -176,7 +177,7 @@ int scan_journal(struct journal_file *journal, uint32_t boot, struct problem *pr
         return rc;
 
     struct decoder *decoder = decoder_for_journal(&journal->header, journal->start);
-    rc = decode(decoder, journal->fd, journal->start, end - journal->start, NULL, problem);
+    rc = decode(decoder, journal->fd, journal->start, end - journal->start, progress, problem);
     if (!decoder)
         return rc;
     const struct decoder_state *state = decoder_state(decoder);

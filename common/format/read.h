@@ -46,9 +46,10 @@ struct journal_file {
 /*
  * Verifies a journal and finds where its whole units end. Returns FORMAT_DAMAGED unless a crash
  * explains what lies beyond: a cut, zeros, or after a restart of the machine, garbage in what was
- * never synced. `boot` is current_boot().
+ * never synced. `boot` is current_boot(). `progress` sees what is read, torn or not.
  */
-int scan_journal(struct journal_file *journal, uint32_t boot, struct problem *problem);
+int scan_journal(struct journal_file *journal, uint32_t boot, const struct sink *progress,
+                 struct problem *problem);
 
 /*
  * Returns 1 if some block at or after `offset` shows that no loss of power can have spoilt the byte

@@ -161,7 +161,7 @@ static bool put_pieces(char *out, size_t *len, const struct change *change,
         struct slice piece = piece_of(change, cursor->piece, scratch);
         size_t left = piece.len - cursor->offset;
         size_t taken = left < *len - written ? left : *len - written;
-        if (taken > 0)
+        if (piece.data)
             memcpy(out + written, piece.data + cursor->offset, taken);
         written += taken;
         if (taken < left) {

@@ -269,14 +269,14 @@ static int recreate_first_snapshot(struct repair *repair, const struct file_head
 static int mend(struct repair *repair)
 {
     struct survey *survey = &repair->survey;
-    int rc = survey_directory(&repair->dir, current_boot(), survey, repair->problem);
+    int rc = survey_directory(&repair->dir, current_boot(), NULL, survey, repair->problem);
     struct decoder_state found = {0};
     if (rc == 0 || rc == FORMAT_DAMAGED)
         rc = survey->snapshot_fd < 0
                  ? FORMAT_DAMAGED
                  : read_snapshot(survey->snapshot_fd, NULL, &found, repair->problem);
 
-    struct file_header first;
+    struct file_header first = {0};
     if (rc == 0 && survey->journal_count > 0)
         rc = trim_journals(repair);
     else if (rc == FORMAT_DAMAGED && found.keys == 0 && find_first_journal(repair, &first))

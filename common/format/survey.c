@@ -39,8 +39,8 @@ static int foreign(struct problem *problem)
 }
 
 /* Opens and scans the journal that continues what has been surveyed so far. */
-static int follow(const struct directory *dir, uint32_t boot, struct survey *survey,
-                  struct problem *problem)
+static int follow(const struct directory *dir, uint32_t boot, const struct sink *progress,
+                  struct survey *survey, struct problem *problem)
 {
     size_t index = survey->journal_count;
     uint64_t generation = survey->snapshot.generation + index;
@@ -54,7 +54,7 @@ static int follow(const struct directory *dir, uint32_t boot, struct survey *sur
         if (index == 0)
             journal->start = survey->snapshot.journal_offset;
         rc = linked && journal->header.generation == generation
-                 ? scan_journal(journal, boot, problem)
+                 ? scan_journal(journal, boot, progress, problem)
                  : foreign(problem);
     }
     if (journal->end > 0)
@@ -64,11 +64,11 @@ static int follow(const struct directory *dir, uint32_t boot, struct survey *sur
     return rc < 0 ? problem_locate(problem, rc, dir->path, name) : 0;
 }
 
-static int follow_chain(const struct directory *dir, uint32_t boot, struct survey *survey,
-                        struct problem *problem)
+static int follow_chain(const struct directory *dir, uint32_t boot, const struct sink *progress,
+                        struct survey *survey, struct problem *problem)
 {
     while (survey->journal_count < MAX_JOURNALS) {
-        int rc = follow(dir, boot, survey, problem);
+        int rc = follow(dir, boot, progress, survey, problem);
         if (rc < 0 || survey->journals[survey->journal_count - 1].last.kind != BLOCK_END)
             return rc;
     }
@@ -134,8 +134,8 @@ static int check_is_new(const struct directory *dir, struct survey *survey, stru
     return problem_locate(problem, FORMAT_DAMAGED, dir->path, SNAPSHOT_NAME);
 }
 
-int survey_directory(const struct directory *dir, uint32_t boot, struct survey *survey,
-                     struct problem *problem)
+int survey_directory(const struct directory *dir, uint32_t boot, const struct sink *progress,
+                     struct survey *survey, struct problem *problem)
 {
     *survey = (struct survey){0};
     int rc = open_file(dir, SNAPSHOT_NAME, &survey->snapshot_fd, problem);
@@ -151,7 +151,7 @@ int survey_directory(const struct directory *dir, uint32_t boot, struct survey *
     if (rc < 0)
         return problem_locate(problem, rc, dir->path, SNAPSHOT_NAME);
 
-    rc = follow_chain(dir, boot, survey, problem);
+    rc = follow_chain(dir, boot, progress, survey, problem);
     if (rc < 0)
         return rc;
     return check_later_journals(dir, boot, &survey->journals[survey->journal_count - 1], problem);

@@ -20,11 +20,11 @@ struct survey {
 };
 
 /*
- * Changes nothing, and reads only the header of the snapshot. `boot` is current_boot(). Returns 0
- * or a negative errno; either way the survey must be released.
+ * Changes nothing, and reads only the header of the snapshot. `boot` and `progress` are for
+ * scan_journal. Returns 0 or a negative errno; either way the survey must be released.
  */
-int survey_directory(const struct directory *dir, uint32_t boot, struct survey *survey,
-                     struct problem *problem);
+int survey_directory(const struct directory *dir, uint32_t boot, const struct sink *progress,
+                     struct survey *survey, struct problem *problem);
 
 void survey_release(struct survey *survey);
 

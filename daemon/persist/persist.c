@@ -222,7 +222,7 @@ void report_progress(struct persist *persist, const char *activity, uint64_t key
     persist->next_progress_ns = now + NS_PER_SECOND;
     char status[64];
     snprintf(status, sizeof(status), "%s: %" PRIu64 " keys", activity, keys);
-    persist->config.progress(persist->config.progress_ctx, status);
+    persist->config.progress(persist->config.progress_ctx, keys ? status : activity);
 }
 
 static void work_or_wait(struct persist *persist)

@@ -31,7 +31,15 @@ static int load_error(struct persist *persist, enum store_status status, struct 
     }
 }
 
-static int on_bytes(void *ctx, struct slice bytes, struct problem *problem)
+static int on_bytes_checked(void *persist, struct slice bytes, struct problem *problem)
+{
+    (void)bytes;
+    (void)problem;
+    report_progress(persist, "Checking the journal", 0);
+    return 0;
+}
+
+static int on_bytes_loaded(void *ctx, struct slice bytes, struct problem *problem)
 {
     (void)bytes;
     (void)problem;
@@ -51,7 +59,7 @@ static int on_changes(void *ctx, const struct change *changes, size_t count,
 
 static int load_files(struct persist *persist, const struct survey *survey, struct problem *problem)
 {
-    const struct sink sink = {.bytes = on_bytes, .changes = on_changes, .ctx = persist};
+    const struct sink sink = {.bytes = on_bytes_loaded, .changes = on_changes, .ctx = persist};
     struct decoder_state state;
     int rc = read_snapshot(survey->snapshot_fd, &sink, &state, problem);
     if (rc < 0)
@@ -147,6 +155,7 @@ static int secure_tail(struct persist *persist, const struct journal_file *journ
         if (rc < 0)
             return rc;
         at += len;
+        report_progress(persist, "Syncing the journal", 0);
     }
     return run_now(persist, (struct disk_op){.kind = DISK_SYNC, .fd = fd});
 }
@@ -215,7 +224,8 @@ int recover(struct persist *persist, struct problem *problem)
 {
     int64_t started = clock_monotonic_ns(persist->config.clock);
     struct survey survey;
-    int rc = survey_directory(&persist->dir, persist->config.boot, &survey, problem);
+    const struct sink progress = {.bytes = on_bytes_checked, .ctx = persist};
+    int rc = survey_directory(&persist->dir, persist->config.boot, &progress, &survey, problem);
     if (rc == 0 && survey.is_new) {
         begin_anew(persist);
     } else if (rc == 0 && (rc = load(persist, &survey, problem)) == 0 &&

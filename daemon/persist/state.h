@@ -50,7 +50,7 @@ struct persist {
 /* Loads the locked directory, or finds it new and leaves the journal without a file. */
 int recover(struct persist *persist, struct problem *problem);
 
-/* Tells the configured callback, if a second has passed. */
+/* Tells the configured callback, if a second has passed. A count of 0 is left out. */
 void report_progress(struct persist *persist, const char *activity, uint64_t keys);
 
 static inline uint64_t journal_bytes(const struct persist *persist)

@@ -72,7 +72,7 @@ static void load(int fd, const struct file_header *header)
     struct decoder_state state;
     struct journal_file journal = {.fd = fd, .header = *header, .start = FILE_HEADER_BYTES};
     if (header->kind == FILE_JOURNAL) {
-        if (scan_journal(&journal, 0, &problem) == 0)
+        if (scan_journal(&journal, 0, NULL, &problem) == 0)
             require(replay_journal(&journal, &sink, &problem) != FORMAT_DAMAGED);
     } else if (read_snapshot(fd, &sink, &state, &problem) == 0) {
         require(load_size(ks) <= header->keys);

@@ -130,6 +130,31 @@ static void a_step_keeps_to_its_budget_within_a_large_value(void **state)
     assert_contents(rig, rig_digest(rig));
 }
 
+static void list_status(void *list, const char *status)
+{
+    buffer_printf(list, "%s\n", status);
+}
+
+static void a_long_start_or_stop_reports_progress(void **state)
+{
+    struct rig *rig = *state;
+    struct buffer statuses = {0};
+    rig->config.progress = list_status;
+    rig->config.progress_ctx = &statuses;
+    rig_open(rig);
+    fill(rig, 30, 100000);
+    rig_kill(rig);
+
+    statuses.len = 0;
+    rig->time.step_ns = NS_PER_SECOND;
+    rig_open(rig);
+    assert_int_equal(rig_close(rig, true), 0);
+    assert_contains(statuses.data, "Checking the journal\n");
+    assert_contains(statuses.data, "Loading: 20 keys\n");
+    assert_contains(statuses.data, "Saving: 20 keys\n");
+    buffer_release(&statuses);
+}
+
 /* ---- Sending ---- */
 
 static int start_stalled_snapshot(struct rig *rig, struct persist_job *job)
@@ -302,6 +327,7 @@ int main(void)
         RIG_TEST(without_a_journal_a_change_is_saved_after_the_interval),
         RIG_TEST(a_save_outlives_its_owner_and_another_can_be_scheduled),
         RIG_TEST(a_step_keeps_to_its_budget_within_a_large_value),
+        RIG_TEST(a_long_start_or_stop_reports_progress),
         RIG_TEST(every_end_of_a_snapshot_enables_resizing),
         RIG_TEST(a_stalled_receiver_is_dropped_soon_once_writers_wait),
         RIG_TEST(transfers_cannot_starve_compaction),

@@ -72,7 +72,7 @@ static void the_sample_directory_reads_as_it_always_did(void **unused)
     struct survey survey;
     struct problem problem;
     assert_int_equal(directory_open(&dir, VERSION_1 "/directory", &problem), 0);
-    assert_int_equal(survey_directory(&dir, 0, &survey, &problem), 0);
+    assert_int_equal(survey_directory(&dir, 0, NULL, &survey, &problem), 0);
     assert_int_equal(survey.journal_count, 2);
 
     struct buffer text = {0};
