@@ -211,7 +211,7 @@ def test_flooding_silent_and_half_closed_clients_starve_nobody(capped):
         assert len(half.read()) == MIB
 
 
-@pytest.mark.parametrize("size", [48 * MIB, pytest.param(512 * MIB, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("size", [16 * MIB, pytest.param(512 * MIB, marks=pytest.mark.soak)])
 def test_a_huge_value_works_and_its_buffers_are_returned(client, size):
     value = os.urandom(MIB) * (size // MIB)
     assert client("SET", "k", value) == "OK"

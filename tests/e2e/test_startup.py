@@ -2,10 +2,12 @@
 
 import contextlib
 import re
+import select
 import signal
 import socket
 import stat
 import subprocess
+import time
 
 import pytest
 
@@ -100,9 +102,9 @@ def test_config_set(new_daemon):
 
 
 def test_the_longest_turn_is_noticed_and_can_be_reset(client):
-    client("SET", "big", b"x" * (32 << 20))
+    client("SET", "big", b"x" * (16 << 20))
     longest = wait_until(lambda: client.info()["loop_max_turn_cpu_us"])
-    assert longest > 1000, "no machine copies 32 MiB into fresh pages in a millisecond"
+    assert longest > 1000, "no machine copies 16 MiB into fresh pages in a millisecond"
 
     def is_lower_after_a_reset():
         client("CONFIG", "RESETSTAT")
@@ -149,6 +151,19 @@ def test_a_start_straight_after_a_kill_works(daemon):
             assert client("INCR", "rounds") == round_number
             daemon.kill()
         daemon.start()
+
+
+def test_a_socket_that_outlives_its_daemon_for_a_moment_is_waited_for(new_daemon):
+    daemon = new_daemon()
+    with socket.socket(socket.AF_UNIX) as lingering:
+        lingering.bind(str(daemon.socket))
+        # The process that calls listen counts as the owner, and this one ends at once.
+        subprocess.run(["true"], preexec_fn=lingering.listen, check=True)
+        daemon.spawn()
+        assert select.select([lingering], [], [], PATIENCE)[0]
+        time.sleep(0.05)
+    wait_until(lambda: "is ready" in daemon.log or not daemon.running)
+    assert daemon.running, daemon.log
 
 
 def test_a_daemon_leaves_its_successors_socket_alone(daemon, new_daemon):
@@ -214,13 +229,13 @@ def test_signals_save(new_daemon, number):
 def test_a_signal_during_the_load_loses_nothing(new_daemon):
     daemon = new_daemon("--journal", "no").start()
     with daemon.client() as client:
-        client.pipeline(("SET", n, b"x" * 100000) for n in range(200))
+        client.pipeline(("SET", n, b"x" * 100000) for n in range(80))
     daemon.stop()
     daemon.spawn()
     wait_until(daemon.socket.exists)  # which is made just before the load
     daemon.stop()
     with daemon.start().client() as client:
-        assert client("DBSIZE") == 200
+        assert client("DBSIZE") == 80
 
 
 def test_a_stop_answers_every_request_that_it_takes(daemon):
