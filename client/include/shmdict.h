@@ -62,9 +62,9 @@ typedef enum {
 const char *shmdict_strerror(shmdict_status status);
 
 /*
- * The cause of this thread's latest failure, or "". For an error from the daemon it is the
- * daemon's text. NOT_FOUND, TOO_SMALL and CONDITION_NOT_MET are answers, not failures, and leave
- * it alone. The text is valid until the thread's next call that fails.
+ * The cause of the failure that this thread has just been given; for an error from the daemon, the
+ * daemon's text. Never NULL. The thread's next call may overwrite it, unless that only closes or
+ * frees something. NOT_FOUND, TOO_SMALL and CONDITION_NOT_MET are answers, and have no cause.
  */
 const char *shmdict_last_error(void);
 

@@ -3,8 +3,8 @@
  *
  * A stale read is allowed only while no daemon is serving, so each one first tries to connect. That
  * also succeeds while a successor is still loading behind systemd's socket, and only an answer
- * tells the two apart. So a new listener gets one short grace period. After that the request stays
- * pending on its connection, and each stale read looks for the reply without waiting.
+ * tells the two apart. So each request gets a short grace period. After that it stays pending on
+ * its connection, and later stale reads look for the reply without waiting.
  */
 #include "client/lib/attach.h"
 
@@ -40,7 +40,6 @@ static void take_segment(shmdict *d, struct exchange *exchange, const struct lea
     if (error && error != -EBUSY)
         atomic_store_explicit(&d->next_attach_ns, timer_now_ns() + RETRY_MS * TIMER_NS_PER_MS,
                               memory_order_relaxed);
-    atomic_store_explicit(&d->grace_ends_ns, 0, memory_order_relaxed);
 }
 
 int attach_now(shmdict *d, unsigned flags, struct timer *timer)
@@ -62,22 +61,13 @@ static int send_request(shmdict *d, struct lease *lease)
     struct exchange exchange = {.request = ATTACH_REQUEST};
     int error = call_run(&d->pool, lease, &exchange, CALL_IMPATIENT, &no_wait);
     exchange_reset(&exchange);
-    if (error)
-        atomic_store_explicit(&d->grace_ends_ns, 0, memory_order_relaxed);
-    else
-        lease->wire->attach_pending = true;
     return error;
 }
 
-/* All threads share one grace period, which the first to find the listener starts. */
-static struct timer grace_period(shmdict *d)
+static bool has_news(const struct wire *wire, int32_t within_ms)
 {
-    struct timer grace = timer_start(GRACE_MS);
-    int64_t started = 0;
-    if (!atomic_compare_exchange_strong_explicit(&d->grace_ends_ns, &started, grace.ends_ns,
-                                                 memory_order_relaxed, memory_order_relaxed))
-        grace.ends_ns = started;
-    return grace;
+    struct timer timer = timer_start(within_ms);
+    return timer_wait(&timer, wire->fd, POLLIN) == 0;
 }
 
 /* Returns whether a daemon is serving. */
@@ -88,21 +78,16 @@ static bool probe(shmdict *d, struct lease *lease)
      * daemon that is gone again. It only says when to ask afresh.
      */
     struct wire *wire = lease->wire;
-    if (wire->attach_pending) {
-        struct timer grace = grace_period(d);
-        if (timer_wait(&grace, wire->fd, POLLIN) != 0)
-            return false;
-        atomic_store_explicit(&d->grace_ends_ns, 0, memory_order_relaxed);
-    }
+    if (wire->attach_pending && !has_news(wire, 0))
+        return false;
 
     uint64_t installs = mapping_installs(&d->mapping);
     if (send_request(d, lease) != 0)
         return false;
-    struct timer grace = grace_period(d);
-    if (timer_wait(&grace, wire->fd, POLLIN) != 0)
+    wire->attach_pending = !has_news(wire, GRACE_MS);
+    if (wire->attach_pending)
         return false;
 
-    wire->attach_pending = false;
     struct exchange exchange = {.replies_due = 1};
     int error = exchange_run(&exchange, wire, timer_start(GRACE_MS));
     if (!error)

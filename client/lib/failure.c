@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-static _Thread_local char last_error[FAILURE_TEXT_MAX];
+static _Thread_local char last_error[512];
 
 const char *shmdict_strerror(shmdict_status status)
 {

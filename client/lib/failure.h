@@ -4,10 +4,6 @@
 
 #include "client/include/shmdict.h"
 
-enum {
-    FAILURE_TEXT_MAX = 512 /* with the NUL; longer texts are cut */
-};
-
 __attribute__((cold, format(printf, 1, 2))) void failure_describe(const char *format, ...);
 
 /* Records the text, and is `status`. A macro, so that callers' compilers can see that. */

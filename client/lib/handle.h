@@ -16,7 +16,6 @@ struct shmdict {
     int32_t timeout_ms;
     struct pool pool;
     _Atomic int64_t next_attach_ns; /* after a segment that was of no use, do not ask until then */
-    _Atomic int64_t grace_ends_ns;  /* see attach.c; 0 while nothing listens */
     _Atomic uint64_t socket_reads;
     _Atomic uint64_t stale_reads;
 };

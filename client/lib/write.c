@@ -126,15 +126,10 @@ shmdict_status shmdict_incr(shmdict *d, const void *key, size_t key_len, int64_t
 shmdict_status shmdict_rename(shmdict *d, const void *key, size_t key_len, const void *new_key,
                               size_t new_key_len)
 {
-    /* RENAME reports a missing key as an error, but here that is an answer and leaves no text. */
-    char earlier[FAILURE_TEXT_MAX];
-    memcpy(earlier, shmdict_last_error(), sizeof earlier);
-
     struct slice args[] = {SLICE("RENAME"), {key, key_len}, {new_key, new_key_len}};
     shmdict_status status = write_for_ok(d, args, ARRAY_LEN(args));
-    if (status != SHMDICT_REFUSED || strcmp(shmdict_last_error(), "ERR no such key") != 0)
-        return status;
-    return FAILURE(SHMDICT_NOT_FOUND, "%s", earlier);
+    bool absent = status == SHMDICT_REFUSED && strcmp(shmdict_last_error(), "ERR no such key") == 0;
+    return absent ? SHMDICT_NOT_FOUND : status;
 }
 
 shmdict_status shmdict_expire(shmdict *d, const void *key, size_t key_len, int64_t ttl_ms)

@@ -152,12 +152,12 @@ static void counters_and_renames(void **state)
     int64_t result;
     assert_ok(shmdict_incr(d, BYTES("n"), INT64_MAX, NULL));
     assert_status(shmdict_incr(d, BYTES("n"), 1, &result), SHMDICT_REFUSED);
+    assert_error_mentions("overflow");
     assert_ok(shmdict_incr(d, BYTES("n"), INT64_MIN, &result));
     assert_int_equal(result, -1);
     assert_ok(shmdict_rename(d, BYTES("n"), BYTES("m")));
     assert_status(shmdict_rename(d, BYTES("n"), BYTES("m")), SHMDICT_NOT_FOUND);
     assert_holds(d, "m", "-1");
-    assert_error_mentions("overflow");
 }
 
 static void hashes_small_and_large(void **state)

@@ -216,6 +216,24 @@ static void stale_reads_last_until_a_successor_serves(void **state)
     shmdict_close(d);
 }
 
+static void a_new_connection_gets_its_own_grace(void **state)
+{
+    struct mock *mock = *state;
+    shmdict *d = open_stale(mock);
+    mock_listen(mock, 8);
+    assert_holds(d, "key", "direct");
+
+    /* A child has no pending request, so only by waiting can it tell that nobody serves. */
+    pid_t child = fork();
+    if (child == 0) {
+        int64_t start_ns = timer_now_ns();
+        shmdict_status status = shmdict_exists(d, BYTES("key"));
+        _exit(status != SHMDICT_OK || timer_now_ns() - start_ns < 50 * TIMER_NS_PER_MS);
+    }
+    assert_child_succeeds(child);
+    shmdict_close(d);
+}
+
 static void stale_reads_outlast_a_full_backlog(void **state)
 {
     struct mock *mock = *state;
@@ -274,6 +292,7 @@ int main(void)
         mock_test(a_child_takes_over_an_unfinished_attach),
         mock_test(the_segment_is_kept_out_of_core_dumps),
         mock_test(stale_reads_last_until_a_successor_serves),
+        mock_test(a_new_connection_gets_its_own_grace),
         mock_test(stale_reads_outlast_a_full_backlog),
         mock_test(stale_reads_end_when_the_segment_is_emptied),
         mock_test(stale_reads_end_with_a_successor_of_unknown_layout),
