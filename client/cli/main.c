@@ -154,6 +154,9 @@ static int dispatch(struct parser *parser, struct invocation *call)
         return show_help(word, call->out);
     if (!word)
         return FAIL("a verb is needed, such as get, set or stats; 'shmdict --help' lists them");
+    if (word[0] == '-')
+        return FAIL("'%s' is not a verb or an option; 'shmdict --help' lists them",
+                    brief(slice_of(word)).text);
 
     if (verb->own_main)
         return run_own_main(verb, call->socket, parser->argc - at, parser->argv + at);

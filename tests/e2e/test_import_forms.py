@@ -109,6 +109,7 @@ def test_any_saved_table_loads_like_the_clean_one(dry_run, form):
     ("Fruit\n\napple,red\nkiwi,green\n", [], {"apple": "red", "kiwi": "green"}),
     ("key,value\n", ["--no-header"], {"key": "value"}),
     ("foo,bar\nk,v\n", ["--header"], {"k": "v"}),
+    (",price\na,1\nb,2\n", ["--header"], {"a": "1", "b": "2"}),
     ("1,x,y\n", ["--no-header"], {"1": {"2": "x", "3": "y"}}),
     ("key;price\na;1,5\nb;2,5\n", [], {"a": "1,5", "b": "2,5"}),
     ("a;1,5\nb;2,5\n", ["--delimiter", ";"], {"a": "1,5", "b": "2,5"}),
@@ -184,6 +185,8 @@ SET_PART = '{"key":"s","members":["a"],"part":%d,"more":%s}\n'
     ("// note\n" + JSON, [], 1, "not valid JSON"),
     ('[{"key":"a","value":"b"}]', [], 1, "jq -c '.[]'"),
     ('{\n "key": "a"\n}', [], 1, "jq -c ."),
+    ('{"key":"a","value":"b\tc"}', [], 1, "not valid JSON"),
+    ('{"key":"a","value":"b"}}', [], 1, "not valid JSON"),
     ('{"key":"a","value":1.50}', [], 1, "put quotes"),
     ('{"key":"a","value":null}', [], 1, "null"),
     ('{"key":"a","value":"b","ttl":5}', [], 1, "expires_at_ms"),
@@ -193,6 +196,7 @@ SET_PART = '{"key":"s","members":["a"],"part":%d,"more":%s}\n'
     ('{"key":"a","members":[]}', [], 1, "empty"),
     (SET_PART % (1, "true"), [], 1, "cut short"),
     (SET_PART % (1, "true") + SET_PART % (3, "false"), [], 2, "part 2"),
+    (SET_PART % (1, "true") + JSON, [], 2, "part 2"),
     (SET_PART % (2, "false"), [], 1, "missing"),
 ], ids=lambda value: ascii(value)[:24])
 def test_doubt_or_damage_names_the_line_and_the_way_out(dry_run, contents, options, line, advice):

@@ -1,6 +1,7 @@
 #include "client/cli/import/encoding.h"
 
 #include "common/escape.h"
+#include "common/format/frame.h"
 
 struct signature {
     const char *bytes;
@@ -33,6 +34,12 @@ const char *encoding_foreign_kind(struct slice head)
         SIGNATURE("REDIS00", "a Redis dump; copy from a running Redis with 'shmdict follow'"),
         SIGNATURE("SQLite format 3\0", "an SQLite database; export a table as CSV"),
     };
+    struct file_header header;
+    struct problem problem;
+    if (head.len >= FILE_HEADER_BYTES && header_decode((struct slice){head.data, FILE_HEADER_BYTES},
+                                                       FILE_SNAPSHOT, &header, &problem) == 0)
+        return "a snapshot; use 'shmdict restore', or to merge: shmdict export FILE | shmdict "
+               "import -";
     return match(kinds, ARRAY_LEN(kinds), head);
 }
 

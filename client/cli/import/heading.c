@@ -238,8 +238,16 @@ static int decide_header(struct heading *heading, const struct sample *sample,
 static int confirm_title(struct heading *heading, const struct sample *sample, const char *file)
 {
     const struct row *first = &sample->rows[heading->first_row];
-    if (heading->first_row == 0 || heading->is_header)
+    if (heading->first_row == 0)
         return 0;
+    if (heading->is_header) {
+        /* A header that leaves one of two columns unnamed is as narrow as a title. */
+        bool is_one_short =
+            first[-1].count >= first->count && count_filled(&first[-1]) + 1 == count_filled(first);
+        if (is_one_short && !first->after_gap && judge(sample, heading->first_row) >= PROBABLY_DATA)
+            heading->first_row--;
+        return 0;
+    }
     if (first->after_gap && sample->rows[0].count < first->count)
         return 0;
     if (sample->rows[0].count >= first->count && !first->after_gap) {

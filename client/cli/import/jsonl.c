@@ -241,8 +241,44 @@ static int read_object(struct reader *reader, json_t *object, struct spool *spoo
     return spool_add(spool, &record, record.continues ? NULL : &record.key);
 }
 
+static bool take(struct slice *rest, const char *text)
+{
+    if (!text_starts_with(*rest, text))
+        return false;
+    *rest = (struct slice){rest->data + strlen(text), rest->len - strlen(text)};
+    return true;
+}
+
+static struct slice take_unescaped(struct slice *rest)
+{
+    size_t len = 0;
+    while (len < rest->len && (unsigned char)rest->data[len] >= ' ' && rest->data[len] != '"' &&
+           rest->data[len] != '\\')
+        len++;
+    *rest = (struct slice){rest->data + len, rest->len - len};
+    return (struct slice){rest->data - len, len};
+}
+
+/* Most lines of most exports are exactly this, and a parse tree would triple their cost. */
+static bool is_plain_string(struct slice line, struct slice *key, struct slice *value)
+{
+    if (!take(&line, "{\"key\":\""))
+        return false;
+    *key = take_unescaped(&line);
+    take(&line, "\",\"type\":\"string");
+    if (!take(&line, "\",\"value\":\""))
+        return false;
+    *value = take_unescaped(&line);
+    return slice_equal(line, SLICE("\"}"));
+}
+
 static int read_line(struct reader *reader, struct slice line, struct spool *spool)
 {
+    struct slice value;
+    struct record plain = {.items = &value, .count = 1, .line = reader->text->line};
+    if (reader->next_part == 0 && is_plain_string(line, &plain.key, &value))
+        return spool_add(spool, &plain, &plain.key);
+
     if (line.data[0] == '[')
         return REJECT(reader,
                       "this is a JSON array, not one object a line; convert it with: jq -c '.[]'");
