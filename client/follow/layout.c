@@ -100,7 +100,7 @@ static bool parse_node(struct layout *layout, struct slice line, const struct ad
         return false;
 
     bool healthy = !has_flag(flags, "fail") && !has_flag(flags, "fail?") &&
-                   !has_flag(flags, "handshake") && !has_flag(flags, "noaddr");
+                   !has_flag(flags, "handshake") && slice_equal(fields[7], SLICE("connected"));
     if (healthy)
         guides_add(guides, &node.address);
     /* A healthy primary without slots counts: keys reach it before the first slot does. */

@@ -1,0 +1,237 @@
+"""For the tests of `shmdict follow`: the follower as a process, upstreams, and a faulty network."""
+
+import contextlib
+import os
+import select
+import socket
+import threading
+
+import pytest
+
+from harness import BUILD, Error, Redis, Server, wait_until
+
+# The follower does not care about the daemon's back end.
+ONE_BACK_END = pytest.mark.parametrize("io", os.environ.get("TEST_IO", "auto").split()[:1])
+TIMEOUT = "1s"  # for quick heartbeats; if a slow machine trips it, the follower just reconnects
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Upstream(Redis):
+    """A Redis on loopback. A port that was free may be taken by the time it starts: try again."""
+
+    def start(self):
+        fixed = self.port != 0
+        for tries_left in reversed(range(5)):
+            if not fixed:
+                self.choose_ports()
+            try:
+                return super().start()
+            except AssertionError:
+                if fixed or not tries_left or "in use" not in self.log:
+                    raise
+
+    def choose_ports(self):
+        self.port = free_port()
+
+    def url(self, login="", database=0):
+        return f"redis://{login}127.0.0.1:{self.port}/{database}"
+
+    def __call__(self, *args):
+        with self.client() as client:
+            reply = client(*args)
+        assert not isinstance(reply, Error), reply
+        return reply
+
+    def pipeline(self, commands):
+        with self.client() as client:
+            replies = client.pipeline(commands)
+        assert not [reply for reply in replies if isinstance(reply, Error)]
+
+    def info(self, *sections):
+        with self.client() as client:
+            return client.info(*sections)
+
+
+class ClusterNode(Upstream):
+    def choose_ports(self):
+        self.port, self.bus_port = free_port(), free_port()
+
+    def command(self):
+        return [*super().command(), "--cluster-enabled", "yes", "--cluster-port", self.bus_port,
+                "--repl-diskless-sync-delay", 0]
+
+    @property
+    def id(self):
+        return self("CLUSTER", "MYID").decode()
+
+
+class Sentinel(Upstream):
+    """Its flags are lines of its configuration."""
+
+    def command(self):
+        path = self.home / "sentinel.conf"
+        path.write_text("".join(f"{line}\n" for line in self.flags))
+        return ["redis-server", path, "--sentinel", "--port", self.port, "--bind", "127.0.0.1",
+                "--unixsocket", self.socket, "--dir", self.dir]
+
+
+def reports(daemon):
+    with daemon.client() as client:
+        lines = client.info("followers").values()
+    pairs = ([field.split("=") for field in line.split(",")] for line in lines)
+    return [{k: int(v) if v.isdigit() else v for k, v in line} for line in pairs]
+
+
+class Follower(Server):
+    def __init__(self, home, daemon, url, *flags):
+        super().__init__(home)
+        self.daemon = daemon
+        self.arguments = [*([url] if url else []), *flags]
+
+    def command(self):
+        state = self.daemon.home / "follower-state"
+        return [BUILD / "shmdict", "--socket", self.daemon.socket, "follow", "--state-dir", state,
+                "--timeout", TIMEOUT, *self.arguments]
+
+    def run(self):
+        """Returns the exit status of a follower that is expected to end by itself."""
+        return self.spawn().wait()
+
+    def start(self):
+        self.spawn()
+        wait_until(lambda: self.alive() and "in step with" in self.log, "the first copy")
+        self.wait_for(link="up")
+        return self
+
+    def alive(self):
+        assert self.running, self.log
+        return True
+
+    @property
+    def report(self):
+        return (reports(self.daemon) or [{}])[-1]
+
+    def wait_for(self, **fields):
+        def matching():
+            report = self.alive() and self.report
+            return report if fields.items() <= report.items() else None
+        return wait_until(matching, f"a report with {fields}")
+
+    def wait_for_log(self, text):
+        wait_until(lambda: self.alive() and text in self.log, f"the message '{text}'")
+
+
+def contents(*servers, database=0, covered=lambda key: True):
+    """Each string, hash and set, with whether it has a deadline."""
+    found = {}
+    reads = {"string": "GET", "hash": "HGETALL", "set": "SMEMBERS"}
+    for server in servers:
+        with server.client() as client:
+            client("SELECT", database)
+            keys = [key for key in client("KEYS", "*") if covered(key)]
+            kinds = zip(keys, client.pipeline(("TYPE", key) for key in keys))
+            kinds = [(key, kind) for key, kind in kinds if kind in reads]
+            values = client.pipeline((reads[kind], key) for key, kind in kinds)
+            times = client.pipeline(("PTTL", key) for key, _ in kinds)
+        for (key, kind), value, left in zip(kinds, values, times):
+            if isinstance(value, list):
+                value = set(value) if kind == "set" else dict(zip(value[::2], value[1::2]))
+            found[key] = (value, left != -1)
+    return found
+
+
+def converge(follower, *upstreams, **options):
+    """Waits until the daemon holds exactly what the upstreams do, and returns that."""
+    local = {k: v for k, v in options.items() if k != "database"}
+    sides = []
+
+    def agree():
+        follower.alive()
+        sides[:] = contents(follower.daemon, **local), contents(*upstreams, **options)
+        return sides[0] == sides[1]
+
+    try:
+        wait_until(agree, "both sides to agree")
+    except AssertionError:
+        assert not sides or sides[0] == sides[1], follower.log
+        raise
+    return sides[0]
+
+
+class Pair:
+    """One client's connection through a proxy."""
+
+    def __init__(self, client, server):
+        self.client, self.server = client, server
+        self.requests = b""  # the first of them, which tell what the connection is for
+        self.silent = False
+
+    def cut(self):
+        for end in (self.client, self.server):
+            with contextlib.suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+
+
+class Proxy:
+    """Relays loopback connections to an upstream, and cuts, silences or alters them on demand."""
+
+    def __init__(self, upstream):
+        self.upstream = upstream
+        self.listener = socket.create_server(("127.0.0.1", 0))
+        self.url = f"redis://127.0.0.1:{self.listener.getsockname()[1]}"
+        self.pairs = []
+        self.refusing = False
+        self.on_request = lambda data: data  # runs before the upstream sees the bytes
+        self.threads = [threading.Thread(target=self._accept)]
+        self.threads[0].start()
+
+    def close(self):
+        self.listener.shutdown(socket.SHUT_RDWR)
+        self.threads[0].join()
+        self.cut()
+        for thread in self.threads:
+            thread.join()
+        self.listener.close()
+
+    def cut(self):
+        for pair in list(self.pairs):
+            pair.cut()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                client, _ = self.listener.accept()
+                self.threads.append(threading.Thread(target=self._relay, args=(client,)))
+                self.threads[-1].start()
+
+    def _relay(self, client):
+        with client, socket.socket() as server, contextlib.suppress(OSError):
+            pair = Pair(client, server)
+            self.pairs.append(pair)
+            try:
+                if not self.refusing:
+                    server.connect(("127.0.0.1", self.upstream.port))
+                    self._pump(pair)
+            finally:
+                self.pairs.remove(pair)
+
+    def _pump(self, pair):
+        for end in (pair.client, pair.server):
+            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        while True:
+            source = select.select([pair.client, pair.server], [], [])[0][0]
+            data = source.recv(1 << 20)
+            if not data:
+                return
+            if pair.silent:
+                continue
+            if source is pair.server:
+                pair.client.sendall(data)
+            else:
+                pair.requests = (pair.requests + data)[:1000]
+                pair.server.sendall(self.on_request(data))

@@ -1,0 +1,180 @@
+"""`shmdict follow` while links, upstreams and the local daemon fail."""
+
+import random
+
+import pytest
+
+from following import ONE_BACK_END, Upstream, contents, converge, free_port, reports
+from harness import wait_until
+
+pytest_plugins = ["follow_fixtures"]
+pytestmark = ONE_BACK_END
+
+
+def random_write(rng):
+    key, other = (f"key{rng.randrange(150)}" for _ in range(2))
+    item = rng.randrange(20)
+    if rng.random() < 0.002:
+        return rng.choice([("FLUSHALL",), ("SWAPDB", 0, 1), ("SADD", key, *range(1500))])
+    return rng.choice([
+        ("SET", key, rng.randbytes(rng.choice([0, 10, 10, 9000]))), ("APPEND", key, item),
+        ("HSET", key, item, rng.random()), ("HDEL", key, item), ("SADD", key, item), ("SPOP", key),
+        ("DEL", key), ("RENAME", key, other), ("COPY", key, other, "REPLACE"), ("RPUSH", key, 1),
+        ("EXPIRE", key, 5000), ("PEXPIRE", key, 1 + item), ("PERSIST", key),
+        ("EVAL", "redis.call('DEL', KEYS[1]) redis.call('SET', KEYS[2], 1)", 2, key, other),
+    ])
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.soak)
+                                       for n in range(2, 40))])
+def test_random_writes_with_connections_cut_at_random(new_follower, upstream, proxy, seed):
+    rng, chaos = random.Random(seed), random.Random(seed)
+    follower = new_follower(proxy.url).start()
+    cuts = []
+
+    def cut_one_link_sometimes(data):
+        if len(cuts) < budget and chaos.random() < 0.05:
+            cuts.append(chaos.choice(proxy.pairs))
+            cuts[-1].cut()
+        return data
+
+    budget = 0
+    proxy.on_request = cut_one_link_sometimes
+    with upstream.client() as writer:
+        def write_until_cut():
+            writer.pipeline(random_write(rng) for _ in range(100))
+            return len(cuts) >= budget
+
+        for _ in range(5):
+            budget += 2
+            wait_until(write_until_cut)
+            writer.pipeline(random_write(rng) for _ in range(200))
+            converge(follower, upstream)
+    assert "link lost" in follower.log
+
+
+def test_an_outage_keeps_the_copy_and_is_repaired_in_place(new_follower, upstream, proxy, client):
+    upstream("DEBUG", "POPULATE", 2000)
+    follower = new_follower(proxy.url).start()
+    before = contents(follower.daemon)
+    proxy.refusing = True
+    proxy.cut()
+    follower.wait_for(link="down", nodes_up=0)
+    upstream.pipeline([("DEL", "key:1", "key:2"), ("SET", "key:3", "new"), ("SET", "fresh", 1)])
+    wait_until(lambda: follower.report["age_ms"] > 400)
+    assert contents(follower.daemon) == before
+
+    proxy.refusing = False
+    follower.wait_for(link="up", error="")
+    assert contents(follower.daemon) == contents(upstream)
+    assert follower.report["removed"] == 2
+
+
+@pytest.mark.parametrize("role", [b"SUBSCRIBE", b"TRACKING"])
+def test_silence_on_either_connection_is_noticed(new_follower, upstream, proxy, role):
+    follower = new_follower(proxy.url, "--timeout", "400ms").start()
+
+    def silence():
+        for pair in list(proxy.pairs):
+            pair.silent |= role in pair.requests
+        return "no answer within the timeout" in follower.log
+
+    wait_until(silence)
+    upstream("SET", "k", 1)
+    converge(follower, upstream)
+
+
+def test_a_loading_upstream_does_not_empty_the_copy(new_follower, upstream, client):
+    upstream("DEBUG", "POPULATE", 2000, "key", 100)
+    upstream("SAVE")
+    follower = new_follower(upstream.url()).start()
+    upstream.kill()
+    upstream.flags += ["--key-load-delay", 10_000, "--rdbcompression", "no",
+                       "--loading-process-events-interval-bytes", 1024]
+    upstream.spawn()
+    follower.wait_for_log("still loading")
+    upstream("CONFIG", "SET", "key-load-delay", 0)
+    assert follower.wait_for(link="up")["removed"] == 0
+    assert client("DBSIZE") == 2000
+
+
+def test_a_replica_is_followed_only_while_it_has_a_primary(servers, new_follower, upstream):
+    upstream("CONFIG", "SET", "repl-diskless-sync-delay", 0)
+    upstream("SET", "k", 1)
+    replica = servers(Upstream, "--replicaof", "127.0.0.1", upstream.port).start()
+    follower = new_follower(replica.url()).start()
+    upstream("SET", "j", 1)
+    assert len(converge(follower, upstream)) == 2
+
+    replica.kill()
+    upstream.kill()
+    (replica.dir / "dump.rdb").unlink()
+    replica.start()
+    follower.wait_for_log("lost its primary")
+    assert len(contents(follower.daemon)) == 2
+
+
+@pytest.mark.parametrize("slowly", [False, True])
+def test_a_daemon_that_restarts_empty_is_filled_again(new_follower, new_daemon, upstream, slowly):
+    daemon = new_daemon("--journal", "no").start()
+    upstream("MSET", "a", 1, "b", 2)
+    follower = new_follower(upstream.url(), daemon=daemon).start()
+    daemon.kill()
+    if slowly:
+        follower.wait_for_log("the local daemon")
+    daemon.start()
+    assert len(converge(follower, upstream)) == 2
+
+
+def test_it_waits_for_an_absent_daemon_and_upstream(servers, new_follower, new_daemon):
+    daemon = new_daemon()
+    upstream = servers(Upstream).start()
+    upstream.kill()
+    follower = new_follower(upstream.url(), daemon=daemon).spawn()
+    follower.wait_for_log("the local daemon")
+    follower.wait_for_log("Connection refused")
+    daemon.start()
+    follower.wait_for(link="connecting")
+    upstream.start()("SET", "k", 1)
+    converge(follower, upstream)
+
+
+def test_a_full_daemon_is_explained_and_retried(new_follower, new_daemon, upstream):
+    daemon = new_daemon("--max-memory", "4mb").start()
+    upstream("DEBUG", "POPULATE", 1500, "key", 4000)
+    upstream("SADD", "large", *range(3000))
+    follower = new_follower(upstream.url(), daemon=daemon).spawn()
+    follower.wait_for_log("--max-memory")
+    wait_until(lambda: "is full" in follower.report["error"])
+    assert follower.report["link"] != "up"
+
+    with daemon.client() as client:
+        upstream("DEL", *client("KEYS", "key*"))
+    assert len(converge(follower, upstream)) > 100
+    follower.wait_for(link="up", error="")
+
+
+def test_once_fails_if_it_cannot_finish(new_follower, new_daemon, upstream):
+    upstream("DEBUG", "POPULATE", 600, "key", 4000)
+    small = new_daemon("--max-memory", "2mb").start()
+    follower = new_follower(upstream.url(), "--once", "--timeout", "200ms", daemon=small)
+    assert follower.run() == 2
+    assert "finished" not in follower.log
+
+    no_daemon = new_follower(upstream.url(), "--once", daemon=new_daemon())
+    assert no_daemon.run() == 2 and "the local daemon" in no_daemon.log
+    no_upstream = new_follower(f"redis://127.0.0.1:{free_port()}", "--once")
+    assert no_upstream.run() == 2 and "Connection refused" in no_upstream.log
+
+
+def test_the_age_keeps_growing_when_the_follower_is_gone(new_follower, upstream, daemon):
+    follower = new_follower(upstream.url(), "--name", "flags").start()
+    assert b"flags" in daemon.cli("stats").stdout
+    follower.kill()
+    wait_until(lambda: follower.report["age_ms"] >= follower.report["report_age_ms"] > 300)
+
+    upstream.kill()
+    successor = new_follower(upstream.url(), "--name", "flags").spawn()
+    assert successor.wait_for(link="connecting")["age_ms"] > 300
+    successor.stop()
+    assert [report["link"] for report in reports(daemon)] == ["stopped"]
