@@ -5,12 +5,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "common/bits.h"
 #include "common/number.h"
-
-static uint64_t lesser(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}
 
 /* A missing file, or "max", is no limit. */
 static uint64_t read_limit(const char *path)
@@ -34,7 +30,7 @@ static uint64_t lowest_limit(const char *mount, const char *hierarchy, char *gro
     for (;;) {
         char path[PATH_MAX];
         if (snprintf(path, sizeof(path), "%s%s%s/%s", mount, hierarchy, group, name) < PATH_MAX)
-            lowest = lesser(lowest, read_limit(path));
+            lowest = min_u64(lowest, read_limit(path));
         char *last_slash = strrchr(group, '/');
         if (!last_slash)
             return lowest;
@@ -67,7 +63,7 @@ uint64_t cgroup_memory_limit(const char *membership, const char *mount)
     uint64_t lowest = UINT64_MAX;
     char line[PATH_MAX];
     while (fgets(line, sizeof(line), file))
-        lowest = lesser(lowest, limit_of_line(mount, line));
+        lowest = min_u64(lowest, limit_of_line(mount, line));
     fclose(file);
     return lowest;
 }
@@ -75,7 +71,7 @@ uint64_t cgroup_memory_limit(const char *membership, const char *mount)
 uint64_t machine_memory(void)
 {
     uint64_t ram = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
-    return lesser(ram, cgroup_memory_limit("/proc/self/cgroup", "/sys/fs/cgroup"));
+    return min_u64(ram, cgroup_memory_limit("/proc/self/cgroup", "/sys/fs/cgroup"));
 }
 
 uint64_t machine_raise_descriptor_limit(void)

@@ -5,15 +5,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "common/bits.h"
+
 struct chunk {
     struct chunk *next;
     struct buffer bytes;
 };
-
-static uint64_t lesser(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}
 
 /* Takes the open buffer away, and puts the empty `replacement` in its place. */
 static struct buffer take_open(struct outbox *outbox, struct buffer replacement)
@@ -123,7 +120,7 @@ static void drop_first_parcel(struct outbox *outbox)
 static uint64_t released(const struct outbox *outbox)
 {
     uint64_t end = outbox->cut ? outbox->cut_position : outbox_position(outbox);
-    return outbox->hold_count > 0 ? lesser(end, outbox->holds[0].position) : end;
+    return outbox->hold_count > 0 ? min_u64(end, outbox->holds[0].position) : end;
 }
 
 /* A hold may yet turn out to be in doubt, which would call for another farewell. */
@@ -160,15 +157,15 @@ static struct slice next_replies(struct outbox *outbox)
     }
 
     /* The kernel copies for as long as the peer reads, so a send's size bounds its time. */
-    uint64_t end = lesser(released(outbox), outbox->sent + OUTBOX_CHUNK_BYTES);
+    uint64_t end = min_u64(released(outbox), outbox->sent + OUTBOX_CHUNK_BYTES);
     for (size_t i = 0; i < outbox->parcel_count; i++) {
         if (outbox->parcels[i].position == outbox->sent)
             attach_parcel(outbox, &outbox->parcels[i]);
         else
-            end = lesser(end, outbox->parcels[i].position);
+            end = min_u64(end, outbox->parcels[i].position);
     }
     return (struct slice){outbox->sending.data + outbox->sending_done,
-                          lesser(end - outbox->sent, outbox->sending.len - outbox->sending_done)};
+                          min_u64(end - outbox->sent, outbox->sending.len - outbox->sending_done)};
 }
 
 const struct msghdr *outbox_begin_send(struct outbox *outbox)

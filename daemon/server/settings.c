@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "common/bits.h"
 #include "common/number.h"
 #include "daemon/io/io.h"
 #include "daemon/persist/persist.h"
@@ -99,7 +100,7 @@ void settings_init(struct settings *settings)
 
 static uint64_t clamp(uint64_t value, uint64_t min, uint64_t max)
 {
-    return value < min ? min : value > max ? max : value;
+    return max_u64(min, min_u64(value, max));
 }
 
 void settings_fit(struct settings *settings, uint64_t memory)
