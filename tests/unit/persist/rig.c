@@ -245,6 +245,20 @@ bool rig_has(struct rig *rig, const char *key)
     return keyspace_peek(rig->ks, slice_of(key), &value);
 }
 
+void rig_assert_power_cuts_keep(struct rig *rig, const char *key)
+{
+    struct rig *rebooted = rig_create(0);
+    rebooted->config.boot = rig->config.boot + 2;
+    for (int cut = 0; cut < 32; cut++) {
+        sim_disk_after_power_cut(&rig->sim, rebooted->dir.text);
+        rig_adopt_files(rebooted);
+        rig_open(rebooted);
+        assert_true(rig_has(rebooted, key));
+        rig_kill(rebooted);
+    }
+    rig_destroy(rebooted);
+}
+
 static uint64_t hash(struct slice bytes, uint64_t seed)
 {
     return XXH3_64bits_withSeed(bytes.data ? bytes.data : "", bytes.len, seed);

@@ -67,6 +67,9 @@ struct persist_job rig_restore(struct rig *rig, struct slice snapshot);
 
 bool rig_has(struct rig *rig, const char *key);
 
+/* Tries many outcomes of a loss of power now. Each must start, and have the key. */
+void rig_assert_power_cuts_keep(struct rig *rig, const char *key);
+
 /* The same for equal contents, whatever their order. */
 uint64_t rig_digest(struct rig *rig);
 

@@ -80,6 +80,36 @@ static void saves_that_keep_failing_do_not_pile_up_journals(void **state)
     assert_true(rig_info_is(rig, "rdb_changes_since_last_save", "1"));
 }
 
+static void a_snapshot_waits_until_its_place_in_the_journal_is_durable(void **state)
+{
+    struct rig *rig = *state;
+    rig_open(rig);
+    rig_set(rig, "synced", 1);
+    sim_disk_fail(&rig->sim, KIND(DISK_RENAME), 1, 1, -ENOSPC);
+    assert_contains(rig_save(rig).error, "No space left");
+
+    rig->sim.held_kinds = KIND(DISK_SYNC_DATA);
+    rig_set(rig, "not synced", 1000);
+    assert_true(persist_save(rig->persist, NULL));
+    rig_run_for(rig, 500);
+    rig_assert_power_cuts_keep(rig, "synced");
+}
+
+static void a_start_keeps_old_journals_until_the_rename_is_durable(void **state)
+{
+    struct rig *rig = *state;
+    rig_open(rig);
+    rig_set(rig, "synced", 1);
+    assert_true(persist_save(rig->persist, NULL));
+    unsigned long renames = rig->sim.finished[DISK_RENAME];
+    RIG_RUN_UNTIL(rig, rig->sim.finished[DISK_RENAME] > renames);
+    rig_kill(rig);
+
+    sim_disk_fail(&rig->sim, KIND(DISK_SYNC), 1, 1, -EIO);
+    assert_int_equal(rig_try_open(rig), -EIO);
+    rig_assert_power_cuts_keep(rig, "synced");
+}
+
 static void without_a_journal_a_change_is_saved_after_the_interval(void **state)
 {
     struct rig *rig = *state;
@@ -324,6 +354,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_TEST(compaction_starts_when_the_journal_outgrows_the_snapshot),
         RIG_TEST(saves_that_keep_failing_do_not_pile_up_journals),
+        RIG_TEST(a_snapshot_waits_until_its_place_in_the_journal_is_durable),
+        RIG_TEST(a_start_keeps_old_journals_until_the_rename_is_durable),
         RIG_TEST(without_a_journal_a_change_is_saved_after_the_interval),
         RIG_TEST(a_save_outlives_its_owner_and_another_can_be_scheduled),
         RIG_TEST(a_step_keeps_to_its_budget_within_a_large_value),

@@ -206,14 +206,7 @@ static void a_restart_does_not_build_on_what_a_failed_sync_dropped(void **state)
     rig_kill(rig);
     rig_open(rig);
     rig_set(rig, "acknowledged", 1);
-
-    struct rig *rebooted = rig_create(0);
-    sim_disk_after_power_cut(&rig->sim, rebooted->dir.text);
-    rig_adopt_files(rebooted);
-    rebooted->config.boot = LATER_BOOT;
-    rig_open(rebooted);
-    assert_true(rig_has(rebooted, "acknowledged"));
-    rig_destroy(rebooted);
+    rig_assert_power_cuts_keep(rig, "acknowledged");
 }
 
 static void a_stop_says_whether_anything_is_at_risk(void **state)
