@@ -4,7 +4,8 @@ set(SHMDICT_UNIT_DIR lib/systemd/system CACHE STRING "Where systemd units are in
 set(SHMDICT_SYSUSERS_DIR lib/sysusers.d CACHE STRING "Where the sysusers file is installed")
 
 install(FILES sysusers.conf DESTINATION ${SHMDICT_SYSUSERS_DIR} RENAME shmdict.conf)
-install(PROGRAMS dated-snapshot DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/shmdict)
+install(PROGRAMS dated-snapshot.sh DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/shmdict
+        RENAME dated-snapshot)
 
 # Units name programs by absolute path, and `cmake --install --prefix` chooses that path late.
 install(CODE "

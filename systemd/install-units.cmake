@@ -20,9 +20,6 @@ function(install_units unit_dir BINDIR LIBEXECDIR)
   file(READ "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/sandbox.conf" SANDBOX)
   string(STRIP "${SANDBOX}" SANDBOX)
 
-  # Unlike configure_file, this gives new folders their usual mode whatever the umask.
-  file(INSTALL DESTINATION "${unit_dir}" TYPE DIRECTORY FILES "")
-
   file(GLOB sources "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/*.in")
   foreach(source IN LISTS sources)
     cmake_path(GET source STEM LAST_ONLY unit)

@@ -1,4 +1,5 @@
-# Installs every manual page here, and a link for each further name in a page's NAME section.
+# Installs the manual: every page here, a link for each further name in a page's NAME section,
+# and the Markdown pages and examples that they refer to.
 
 function(install_manual page)
   cmake_path(GET page FILENAME file)
@@ -25,3 +26,6 @@ file(GLOB pages CONFIGURE_DEPENDS *.[1-8])
 foreach(page IN LISTS pages)
   install_manual(${page})
 endforeach()
+
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ TYPE DOC
+        PATTERN man EXCLUDE PATTERN CMakeLists.txt EXCLUDE PATTERN __pycache__ EXCLUDE)

@@ -1,5 +1,10 @@
-# CPack runs this on the staged files. Debian keeps manual pages, and links to them, as NAME.N.gz.
+# CPack runs this on the staged files, to make them as Debian wants them.
 
+# Folders would otherwise take their modes from the builder's umask.
+execute_process(COMMAND chmod -R u=rwX,go=rX "${CPACK_TEMPORARY_DIRECTORY}"
+                COMMAND_ERROR_IS_FATAL ANY)
+
+# Manual pages, and the links to them, are named NAME.N.gz.
 file(GLOB pages "${CPACK_TEMPORARY_DIRECTORY}/usr/share/man/man?/*.[1-8]")
 foreach(page IN LISTS pages)
   if(IS_SYMLINK "${page}")
