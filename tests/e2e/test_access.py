@@ -220,7 +220,8 @@ def test_hostile_bytes_reach_the_log_escaped(new_daemon):
         client.pipeline([("CLIENT", "SETNAME", "marked"), ("CLIENT", "SETNAME", HOSTILE),
                          ("CLIENT", "SETINFO", "lib-name", HOSTILE), (HOSTILE, HOSTILE),
                          ("SET", HOSTILE, bytes(50_000)), ("CONFIG", "SET", HOSTILE, HOSTILE),
-                         ("SHMDICT.REPORT", HOSTILE, HOSTILE, HOSTILE), ("SAVE",)])
+                         ("SHMDICT.REPORT", HOSTILE, "error", HOSTILE), ("SAVE",)])
+        assert "forged" in client.info("followers")["follower0"]
         assert_harmless(client("CLIENT", "LIST"))
         assert_harmless(client("INFO", "all").replace(b"\r\n", b"\n"))
         # Never reading the replies gets this client dropped, which is logged under its name.
