@@ -43,8 +43,8 @@ def test_every_verb_has_help_with_an_example_and_is_in_the_manuals():
         assert text == succeeds(run_cli(verb, "--help"))
         assert re.search(rf"Examples?:\n(.*\n)*  .*shmdict {verb}\b", text.decode())
         assert re.search(rf'^\.SS "?{verb}\b', manual, re.M) and f"`{verb}" in pages
-        for option in listed(text, "--[a-z-]+") if verb != "follow" else []:
-            assert option in manual and option in pages
+        for option in listed(text, "--[a-z-]+"):
+            assert option in manual and (option in pages or verb == "follow")
 
 
 @pytest.mark.parametrize("line, offered", [

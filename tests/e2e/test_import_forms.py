@@ -136,6 +136,7 @@ def test_any_saved_table_loads_like_the_clean_one(dry_run, form):
     ("a,1\n\ufeffb,2\n", [], {"a": "1", "b": "2"}),
     ("a,Москва\n".encode("cp1251"), ["--encoding", "windows-1251"], {"a": "Москва"}),
     ("a,表ソ\n".encode("shift_jis"), ["--encoding", "shift_jis"], {"a": "表ソ"}),
+    ("a,€€€€ “É”… Acme™Pro\n".encode("cp1252"), [], {"a": "€€€€ “É”… Acme™Pro"}),
     ("a,« l’été » 5 €\n".encode("cp1252"), [], {"a": "« l’été » 5 €"}),
     ('{"key":7,"value":true,"fields":null,"expires_at_ms":4.0e12}', [], {"7": "true"}),
     ('{"Key":{"base64":"/wA="},"value":"","expires_at_ms":"4000000000000"}', [], {r"\xff\x00": ""}),

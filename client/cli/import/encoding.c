@@ -96,7 +96,7 @@ static bool fits_between(unsigned before, unsigned c, unsigned after)
 {
     static const char undefined_or_rare[] = "\x81\x83\x8d\x8f\x90\x9d";
     static const char capitals[] = "\x8a\x8c\x8e\x9f";
-    static const char inside_words[] = "\x85\x91\x92\x96\x97\x9a\x9c\x9e\xa0\xad\xb4\xb7\xd7";
+    static const char inside_words[] = "\x91\x92\x99\x9a\x9c\x9e\xad\xae\xb4\xb7\xd7";
 
     if (is_among(c, undefined_or_rare))
         return false;
@@ -111,10 +111,12 @@ static bool fits_between(unsigned before, unsigned c, unsigned after)
  */
 bool encoding_looks_western(struct slice line)
 {
+    /* The euro sign, the ellipsis, quotes, bullets, dashes and the no-break space. */
+    static const char alone_or_in_rows[] = "\x80\x85\x93\x94\x95\x96\x97\xa0";
     const unsigned char *bytes = (const unsigned char *)line.data;
     size_t run = 0;
     for (size_t i = 0; i < line.len; i++) {
-        if (bytes[i] < 0x80 || bytes[i] == 0xa0) {
+        if (bytes[i] < 0x80 || is_among(bytes[i], alone_or_in_rows)) {
             run = 0;
             continue;
         }
