@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <limits.h>
+#include <stdio_ext.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <time.h>
@@ -111,6 +112,7 @@ int temporary_open(FILE **out)
         close(fd);
         return FAIL_OUT_OF_MEMORY();
     }
+    __fsetlocking(*out, FSETLOCKING_BYCALLER); /* there is only one thread */
     return 0;
 }
 

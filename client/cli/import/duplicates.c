@@ -69,7 +69,7 @@ static int spill(FILE **file, const struct seen_key *seen, struct slice name)
     key.seen = *seen;
     key.name_len = (unsigned char)name.len;
     slice_copy(key.name, name);
-    return fwrite_unlocked(&key, SPILLED_HEAD_BYTES + name.len, 1, *file) ? 0 : FAIL_TEMPORARY();
+    return fwrite(&key, SPILLED_HEAD_BYTES + name.len, 1, *file) ? 0 : FAIL_TEMPORARY();
 }
 
 /* One half of the hash picks the slot. The other picks the file, with fresh bits at each depth. */
@@ -113,7 +113,7 @@ static int check_file(struct duplicates *finder, FILE *file, FILE *overflow[FILE
     return r == 0 && ferror(file) ? FAIL_TEMPORARY() : r;
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): each level holds a 32nd of the keys of the one above */
+/* NOLINTNEXTLINE(misc-no-recursion): each level holds a 64th of the keys of the one above */
 static int check_files(struct duplicates *finder, FILE *files[FILES], unsigned depth)
 {
     int r = 0;

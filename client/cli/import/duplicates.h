@@ -13,9 +13,9 @@
 #include "client/cli/report.h"
 
 enum {
-    DUPLICATES_SLOTS = 1 << 17, /* 3 MiB */
+    DUPLICATES_SLOTS = 1 << 15, /* 768 KiB, which stays in the cache */
     DUPLICATES_SHOWN = 5,
-    DUPLICATES_FILE_BITS = 5,
+    DUPLICATES_FILE_BITS = 6,
 };
 
 struct duplicate {

@@ -17,9 +17,11 @@ struct head {
 int spool_init(struct spool *spool, const char *source, struct slice prefix)
 {
     *spool = (struct spool){.source = source, .prefix = prefix};
-    if (duplicates_init(&spool->duplicates, DUPLICATES_SLOTS) < 0)
+    if (duplicates_init(&spool->duplicates, DUPLICATES_SLOTS) < 0 ||
+        temporary_open(&spool->file) < 0)
         return REPORTED;
-    return temporary_open(&spool->file);
+    setvbuf(spool->file, spool->file_buffer, _IOFBF, sizeof(spool->file_buffer));
+    return 0;
 }
 
 void spool_release(struct spool *spool)
@@ -78,7 +80,7 @@ int spool_add(struct spool *spool, const struct record *record, const struct sli
     }
     if (bytes->failed)
         return FAIL_OUT_OF_MEMORY();
-    if (fwrite_unlocked(bytes->data, bytes->len, 1, spool->file) != 1)
+    if (fwrite(bytes->data, bytes->len, 1, spool->file) != 1)
         return FAIL_TEMPORARY();
 
     spool->size += bytes->len;

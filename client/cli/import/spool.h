@@ -17,6 +17,7 @@ struct spool {
     struct duplicates duplicates;
 
     FILE *file;
+    char file_buffer[64 << 10]; /* stdio's own would cost a system call for every few rows */
     uint64_t size;
     uint64_t position;
     struct buffer bytes;  /* one record, as it is in the file */
