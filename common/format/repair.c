@@ -256,11 +256,11 @@ static int recreate_first_snapshot(struct repair *repair, const struct file_head
     int rc = put_aside(repair, SNAPSHOT_NAME);
     if (rc == 0)
         rc = new_file_create(&draft, &repair->dir, SNAPSHOT_DRAFT_NAME, problem);
-    if (rc == 0)
-        rc = new_file_close(&draft,
-                            new_file_append(&draft, (struct slice){bytes, sizeof(bytes)}, problem),
-                            problem);
-    return rc < 0 ? rc : publish(&repair->dir, draft.name, SNAPSHOT_NAME, problem);
+    if (rc != 0)
+        return rc;
+    rc = new_file_append(&draft, (struct slice){bytes, sizeof(bytes)}, problem);
+    rc = new_file_close(&draft, rc, problem);
+    return rc < 0 ? rc : publish(&repair->dir, SNAPSHOT_DRAFT_NAME, SNAPSHOT_NAME, problem);
 }
 
 /* ---- Choosing among those ---- */

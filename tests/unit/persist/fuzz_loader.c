@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "common/buffer.h"
 #include "common/format/check.h"
 #include "daemon/store/load.h"
 
