@@ -1,10 +1,11 @@
 """`shmdict follow` while links, upstreams and the local daemon fail."""
 
 import random
+import socket
 
 import pytest
 
-from following import ONE_BACK_END, Upstream, contents, converge, free_port, reports
+from following import ONE_BACK_END, Upstream, contents, converge, reports
 from harness import wait_until
 
 pytest_plugins = ["follow_fixtures"]
@@ -163,8 +164,10 @@ def test_once_fails_if_it_cannot_finish(new_follower, new_daemon, upstream):
 
     no_daemon = new_follower(upstream.url(), "--once", daemon=new_daemon())
     assert no_daemon.run() == 2 and "the local daemon" in no_daemon.log
-    no_upstream = new_follower(f"redis://127.0.0.1:{free_port()}", "--once")
-    assert no_upstream.run() == 2 and "Connection refused" in no_upstream.log
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        no_upstream = new_follower(f"redis://127.0.0.1:{deaf.getsockname()[1]}", "--once")
+        assert no_upstream.run() == 2 and "Connection refused" in no_upstream.log
 
 
 def test_the_age_keeps_growing_when_the_follower_is_gone(new_follower, upstream, daemon):
