@@ -13,6 +13,10 @@ from harness import BUILD, Error, Redis, Server, wait_until
 # The follower does not care about the daemon's back end.
 ONE_BACK_END = pytest.mark.parametrize("io", os.environ.get("TEST_IO", "auto").split()[:1])
 TIMEOUT = "1s"  # for quick heartbeats; if a slow machine trips it, the follower just reconnects
+# The list in docs/follow.md.
+PERMISSIONS = ("&__redis__:invalidate +ping +info +select +subscribe +client|id +client|setname "
+               "+client|tracking +scan +type +exists +pttl +get +getrange +strlen +hscan +sscan"
+               ).split()
 
 
 def free_port():
@@ -63,7 +67,8 @@ class ClusterNode(Upstream):
 
     def command(self):
         return [*super().command(), "--cluster-enabled", "yes", "--cluster-port", self.bus_port,
-                "--repl-diskless-sync-delay", 0]
+                "--repl-diskless-sync-delay", 0, "--user", "follower", "on", ">word", "~*",
+                *PERMISSIONS, "+cluster|nodes", "+asking"]
 
     @property
     def id(self):

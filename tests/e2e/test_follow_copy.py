@@ -181,11 +181,11 @@ def test_a_collection_replaced_during_its_copy_is_never_mixed(new_follower, upst
                                                               size):
     upstream.pipeline([("SADD", "k", *members(size, "old")), ("SADD", "n", *members(size, "new"))])
     seen = before_request(proxy, b"SSCAN", nth=4, action=lambda: upstream("RENAME", "n", "k"))
-    follower = new_follower(proxy.url, "--prefix", "k", "--timeout", "30s").spawn()
-    first = wait_until(lambda: follower.alive() and client("SMEMBERS", "k"))
-    assert set(first) == {member.encode() for member in members(size, "new")}
+    follower = new_follower(proxy.url, "--prefix", "k", "--timeout", "30s").start()
+    assert set(client("SMEMBERS", "k")) == {member.encode() for member in members(size, "new")}
     assert len(seen) > 4
-    converge(follower, upstream)
+    follower.stop()
+    assert follower.report["copied"] == 1  # so no other version was ever shown
 
 
 def test_readers_see_whole_generations_of_a_busy_hash(new_follower, upstream, client):

@@ -71,6 +71,22 @@ def test_an_outage_keeps_the_copy_and_is_repaired_in_place(new_follower, upstrea
     assert follower.report["removed"] == 2
 
 
+def test_a_fetch_that_is_cut_off_removes_nothing(new_follower, upstream, proxy):
+    upstream("SET", "k", "old")
+    follower = new_follower(proxy.url).start()
+
+    def cut_at_the_fetch(data):
+        if b"GETRANGE" in data:
+            proxy.on_request = lambda data: data
+            proxy.cut()
+        return data
+
+    proxy.on_request = cut_at_the_fetch
+    upstream("SET", "k", "new")
+    report = wait_until(lambda: (latest := follower.report)["copied"] > 1 and latest)
+    assert report["removed"] == 0 and report["resyncs"] > 1
+
+
 @pytest.mark.parametrize("role", [b"SUBSCRIBE", b"TRACKING"])
 def test_silence_on_either_connection_is_noticed(new_follower, upstream, proxy, role):
     follower = new_follower(proxy.url, "--timeout", "400ms").start()

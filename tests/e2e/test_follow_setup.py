@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from following import ONE_BACK_END, Upstream, contents, converge, reports
+from following import ONE_BACK_END, PERMISSIONS, Upstream, contents, converge, reports
 from harness import Error, wait_until
 
 pytest_plugins = ["follow_fixtures"]
@@ -12,10 +12,6 @@ pytestmark = ONE_BACK_END
 
 SECRET = "s3cr@t/:% x"
 ENCODED = "s3cr%40t%2F%3A%25%20x"
-# The list in docs/follow.md.
-PERMISSIONS = ("~app:* &__redis__:invalidate +ping +info +select +subscribe +client|id "
-               "+client|setname +client|tracking +scan +type +exists +pttl +get +getrange +strlen "
-               "+hscan +sscan").split()
 
 
 def refused(follower, message):
@@ -27,7 +23,7 @@ def refused(follower, message):
 @pytest.fixture
 def guarded(upstream):
     """An upstream with the user "app", who has the least that following needs."""
-    upstream("ACL", "SETUSER", "app", "on", f">{SECRET}", *PERMISSIONS)
+    upstream("ACL", "SETUSER", "app", "on", f">{SECRET}", "~app:*", *PERMISSIONS)
     upstream.pipeline([("SET", "app:short", 1), ("SET", "app:long", "x" * 9000),
                        ("HSET", "app:hash", 1, 1), ("SADD", "app:set", *range(3000))])
     return upstream

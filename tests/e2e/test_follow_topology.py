@@ -75,7 +75,7 @@ def test_a_cluster_through_migration_and_failover(servers, new_follower):
         *(("SET", f"key{i}", i) for i in range(500)), *(("SET", f"{{b}}{i}", i) for i in range(5)),
         ("HSET", "{}hash", 1, 1), ("SET", "a{b", 1, "EX", 5000), ("SADD", "{b}large", *range(3000)),
     ])
-    follower = new_follower(first.url()).start()
+    follower = new_follower(first.url("follower:word@")).start()
     assert len(converge(follower, first, second, third)) == 508
     follower.wait_for(nodes=3, nodes_up=3)
 
@@ -130,6 +130,19 @@ def test_sentinel_through_a_failover(servers, new_follower):
     replica("SET", "without a sentinel", 1)
     converge(follower, replica)
     assert follower.wait_for(link="up")["removed"] == 1
+
+
+def test_another_sentinel_is_asked_when_the_first_is_gone(servers, new_follower):
+    old, new = (servers(Upstream).start() for _ in range(2))
+    new("SET", "k", 1)
+    second = servers(Sentinel, *watching("main", old)).start()
+    peer = f"127.0.0.1 {second.port} {second('SENTINEL', 'MYID').decode()}"
+    first = servers(Sentinel, *watching("main", old), f"sentinel known-sentinel main {peer}")
+    follower = new_follower(first.start().url()).start()
+    first.kill()
+    second.pipeline([("SENTINEL", "REMOVE", "main"),
+                     ("SENTINEL", "MONITOR", "main", "127.0.0.1", new.port, 1)])
+    converge(follower, new)
 
 
 def test_sentinel_names_and_passwords(servers, new_follower, scratch, daemon):
