@@ -18,7 +18,8 @@ bool address_set(struct address *address, struct slice host, struct slice port)
     if (host.len >= HOST_MAX || !parse_int64(port, &number) || number < 0 || number > UINT16_MAX)
         return false;
     for (size_t i = 0; i < host.len; i++) {
-        if (!isalnum((unsigned char)host.data[i]) && !memchr(".-_:%", host.data[i], 5))
+        char c = host.data[i];
+        if (c == '\0' || (!isalnum((unsigned char)c) && !strchr(".-_:%", c)))
             return false;
     }
     *slice_copy(address->host, host) = '\0';

@@ -177,9 +177,19 @@ static void skip(struct copier *copier)
     let_go(copier);
 }
 
+static void keep_page(struct copier *copier, const redisReply *items, int64_t deadline)
+{
+    if (!items_fit(copier->local, items, copier->is_hash, &copier->size))
+        skip(copier);
+    else if (!stage(copier, items))
+        hand_over(copier, QUEUE_DEFERRED);
+    else if (!copier->pass.running)
+        finish(copier, deadline);
+}
+
+/* Keeps a page only if it belongs with the earlier ones. A lone page is one instant by itself. */
 static void take_page(struct copier *copier, const struct query *query)
 {
-    struct context *context = copier->upstream->context;
     struct slice cursor;
     const redisReply *items = reply_page(query->reply, &cursor);
     if (!items || !pass_advance(&copier->pass, cursor)) {
@@ -197,14 +207,10 @@ static void take_page(struct copier *copier, const struct query *query)
         hand_over(copier, QUEUE_DEFERRED);
     else if (query->node->era != copier->era)
         begin_attempt(copier, copier->method);
-    else if (context->backlog.disturbed && !whole && copier->method != METHOD_PERSIST)
+    else if (backlog_of(copier)->disturbed && !whole && copier->method != METHOD_PERSIST)
         begin_attempt(copier, copier->method + 1);
-    else if (!items_fit(copier->local, items, copier->is_hash, &copier->size))
-        skip(copier);
-    else if (!stage(copier, items))
-        hand_over(copier, QUEUE_DEFERRED);
-    else if (last)
-        finish(copier, query->deadline);
+    else
+        keep_page(copier, items, query->deadline);
 }
 
 static void copy_page(struct copier *copier, struct query *query)

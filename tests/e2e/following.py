@@ -12,7 +12,6 @@ from harness import BUILD, Error, Redis, Server, wait_until
 
 # The follower does not care about the daemon's back end.
 ONE_BACK_END = pytest.mark.parametrize("io", os.environ.get("TEST_IO", "auto").split()[:1])
-TIMEOUT = "1s"  # for quick heartbeats; if a slow machine trips it, the follower just reconnects
 # The list in docs/follow.md.
 PERMISSIONS = ("&__redis__:invalidate +ping +info +select +subscribe +client|id +client|setname "
                "+client|tracking +scan +type +exists +pttl +get +getrange +strlen +hscan +sscan"
@@ -100,8 +99,10 @@ class Follower(Server):
 
     def command(self):
         state = self.daemon.home / "follower-state"
+        # A short one makes heartbeats quick. If a slow machine trips it, the follower reconnects.
+        timeout = "30s" if "--once" in self.arguments else "1s"
         return [BUILD / "shmdict", "--socket", self.daemon.socket, "follow", "--state-dir", state,
-                "--timeout", TIMEOUT, *self.arguments]
+                "--timeout", timeout, *self.arguments]
 
     def run(self):
         """Returns the exit status of a follower that is expected to end by itself."""

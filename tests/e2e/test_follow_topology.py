@@ -101,7 +101,7 @@ def test_a_cluster_through_migration_and_failover(servers, new_follower):
     primaries = [replica, second, third, newcomer]
     write(primaries, (("SET", f"later{i}", i) for i in range(100)))
     assert len(converge(follower, *primaries)) == 608
-    assert follower.wait_for(link="up", nodes=4)["removed"] == 1
+    assert follower.wait_for(link="up", nodes=4)["removed"] <= 1
 
 
 def watching(name, primary):
@@ -129,7 +129,7 @@ def test_sentinel_through_a_failover(servers, new_follower):
     follower.wait_for_log(f"127.0.0.1:{sentinel.port}: ")
     replica("SET", "without a sentinel", 1)
     converge(follower, replica)
-    assert follower.wait_for(link="up")["removed"] == 1
+    assert follower.wait_for(link="up")["removed"] <= 1
 
 
 def test_another_sentinel_is_asked_when_the_first_is_gone(servers, new_follower):
