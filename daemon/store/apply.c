@@ -161,25 +161,13 @@ static enum store_status tell_observers(struct keyspace *ks, const struct change
 
 /* ---- Applying ---- */
 
-/* A lower bound on the memory that the changes need. */
-static uint64_t bytes_needed(const struct change *changes, size_t count)
-{
-    uint64_t bytes = 0;
-    for (const struct change *change = changes; change < changes + count; change++) {
-        bytes += arena_usable(sizeof(struct entry) + change->key.len + change->value.len);
-        for (size_t i = 0; i < change->item_count; i++)
-            bytes += change->items[i].len + sizeof(struct entry) / 2;
-    }
-    return bytes;
-}
-
 static enum store_status apply_with(struct keyspace *ks, struct db **db,
                                     const struct change *changes, struct plan *plans, size_t count,
                                     uint64_t *affected)
 {
     enum store_status status = STORE_OK;
     size_t planned = 0;
-    ks->wanted = 0;
+    ks->shortage = (struct shortage){0};
     while (planned < count && status == STORE_OK) {
         status = plan_change(ks, *db, &changes[planned], &plans[planned]);
         planned++;
@@ -188,10 +176,10 @@ static enum store_status apply_with(struct keyspace *ks, struct db **db,
         status = tell_observers(ks, changes, plans, count);
 
     if (status != STORE_OK) {
+        if (status == STORE_FULL && planned > 0)
+            room_note_shortage(ks, changes, count, plans[planned - 1].target);
         while (planned > 0)
             plan_cancel(ks, &plans[--planned]);
-        if (status == STORE_FULL)
-            ks->wanted = max_u64(ks->wanted, bytes_needed(changes, count));
         return status;
     }
 

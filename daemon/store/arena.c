@@ -41,6 +41,7 @@ struct arena {
 
     uint64_t limit;
     uint64_t ceilings[TIER_RELIEF + 1];
+    bool overdrawn; /* the limit was set below what is in use, and that has not fallen yet */
     uint64_t allocated;
     uint64_t peak_resident;
     size_t high_water; /* the region is untouched from this offset on */
@@ -244,6 +245,7 @@ void arena_set_limit(struct arena *arena, uint64_t limit)
     arena->ceilings[TIER_GROWTH] = limit - reserve;
     arena->ceilings[TIER_REPLACEMENT] = limit - reserve / 2;
     arena->ceilings[TIER_RELIEF] = limit;
+    arena->overdrawn = arena->pages.used_bytes > arena->ceilings[TIER_REPLACEMENT];
 }
 
 uint64_t arena_ceiling(const struct arena *arena, enum arena_tier tier)
@@ -278,7 +280,10 @@ static int flags_for(struct arena *arena, size_t usable)
 
 static void *take(struct arena *arena, size_t usable, enum arena_tier tier, int flags)
 {
-    arena->commit_ceiling = arena->ceilings[tier];
+    /* Relief is the only way back under a limit that is already exceeded. */
+    arena->overdrawn = arena->overdrawn && arena->pages.used_bytes > arena->ceilings[TIER_GROWTH];
+    arena->commit_ceiling =
+        tier == TIER_RELIEF && arena->overdrawn ? UINT64_MAX : arena->ceilings[tier];
     void *memory = mallocx(usable, flags);
     if (memory) {
         arena->allocated += usable;

@@ -391,6 +391,7 @@ bool capture_begin(struct keyspace *ks, struct capture_info *info)
     capture->db = ks->db;
     capture->allocated_at_start = arena_usage(ks->arena).allocated;
     ks->capture = capture;
+    ks->writers_waiting = false;
     ks->parity ^= META_PARITY;
     ks->resize_enabled = false;
 
@@ -407,6 +408,7 @@ enum capture_status capture_next(struct keyspace *ks, const struct change **chan
     struct capture *capture = ks->capture;
     *changes = capture->changes;
     *count = 0;
+    ks->writers_waiting = false;
     let_go_of_batch(ks, capture);
     if (is_complete(capture) && !capture->failed)
         return CAPTURE_DONE;

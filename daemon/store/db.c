@@ -3,6 +3,10 @@
 
 #include "common/hash.h"
 
+enum {
+    SMALL_TABLE_DIVISOR = 128
+};
+
 /* ---- The dicts' types ---- */
 
 static struct slice key_of_node(const struct dict_node *node)
@@ -36,13 +40,27 @@ static void release_item(void *ctx, struct dict_node *node)
     entry_retire(ctx, node_entry(node));
 }
 
-static void *alloc_table(void *ctx, size_t bytes, bool growing)
+/*
+ * Shorter chains are not worth evicting many keys for. A small table takes few, and so does an
+ * overdue one, at three bytes for each entry of its dict.
+ */
+static bool can_afford_growth(const struct keyspace *ks, size_t bytes, enum table_need need)
+{
+    struct arena_usage usage = arena_usage(ks->arena);
+    uint64_t ceiling = arena_ceiling(ks->arena, TIER_GROWTH);
+    if (usage.committed + bytes > ceiling)
+        return false;
+    return need == TABLE_OVERDUE || bytes <= ceiling / SMALL_TABLE_DIVISOR ||
+           usage.allocated + bytes <= evict_watermark(ks);
+}
+
+static void *alloc_table(void *ctx, size_t bytes, enum table_need need)
 {
     struct keyspace *ks = ctx;
-    /* Shorter chains are not worth evicting keys for. */
-    if (growing && arena_usage(ks->arena).allocated + bytes > evict_watermark(ks))
-        return NULL;
-    return arena_alloc_zeroed(ks->arena, bytes, growing ? TIER_GROWTH : TIER_REPLACEMENT);
+    if (need == TABLE_NEEDED)
+        return arena_alloc_zeroed(ks->arena, bytes, TIER_REPLACEMENT);
+    return can_afford_growth(ks, bytes, need) ? arena_alloc_zeroed(ks->arena, bytes, TIER_GROWTH)
+                                              : NULL;
 }
 
 static void release_table(void *ctx, void *table, size_t bytes)
@@ -136,6 +154,14 @@ static void unindex_deadline(struct keyspace *ks, struct db *db, const struct en
         dict_unlink(&ks->deadline_type, &db->deadlines, entry_key(entry));
 }
 
+/* What volatile-lru can never take. The size class stays the same when a value grows in place. */
+static uint64_t lasting_bytes(const struct keyspace *ks, const struct entry *entry)
+{
+    if (ks->eviction != EVICTION_VOLATILE_LRU || !entry || entry_deadline(entry) != NO_DEADLINE)
+        return 0;
+    return arena_usable(entry_size(entry));
+}
+
 struct entry *db_link(struct keyspace *ks, struct db *db, struct entry *entry)
 {
     struct dict_node *old;
@@ -144,6 +170,7 @@ struct entry *db_link(struct keyspace *ks, struct db *db, struct entry *entry)
         index_deadline(ks, db, entry);
     else
         unindex_deadline(ks, db, node_entry(old));
+    db->lasting_bytes += lasting_bytes(ks, entry) - lasting_bytes(ks, node_entry(old));
     return node_entry(old);
 }
 
@@ -151,6 +178,7 @@ struct entry *db_unlink(struct keyspace *ks, struct db *db, struct slice key)
 {
     struct entry *entry = node_entry(dict_unlink(&ks->key_type, &db->keys, key));
     unindex_deadline(ks, db, entry);
+    db->lasting_bytes -= lasting_bytes(ks, entry);
     return entry;
 }
 
@@ -178,8 +206,10 @@ void db_set_deadline(struct keyspace *ks, struct db *db, struct entry *entry, in
     if (deadline == NO_DEADLINE)
         unindex_deadline(ks, db, entry);
 
+    db->lasting_bytes -= lasting_bytes(ks, entry);
     /* Release, like every store that readers act on, so that they see changes in order. */
     atomic_store_explicit(&entry_expiry(entry)->deadline, deadline, memory_order_release);
+    db->lasting_bytes += lasting_bytes(ks, entry);
     if (deadline != NO_DEADLINE && indexed)
         expire_note_deadline(ks, deadline);
     else if (deadline != NO_DEADLINE)

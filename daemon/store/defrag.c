@@ -159,6 +159,16 @@ static void begin_pass(struct keyspace *ks)
     buffer_release(&defrag->nested);
 }
 
+static bool begin_if_worthwhile(struct keyspace *ks, uint64_t divisor)
+{
+    /* The waste may be no more than slabs that the allocator's cache keeps alive. */
+    if (is_worthwhile(ks, divisor))
+        arena_flush(ks->arena);
+    if (is_worthwhile(ks, divisor))
+        begin_pass(ks);
+    return ks->defrag.running;
+}
+
 static void end_pass(struct keyspace *ks)
 {
     struct defrag *defrag = &ks->defrag;
@@ -189,13 +199,15 @@ static bool is_allowed(const struct keyspace *ks)
     return !ks->capture && ks->reclaimer.wreck_count == 0;
 }
 
-bool defrag_under_pressure(struct keyspace *ks)
+bool defrag_under_pressure(struct keyspace *ks, uint64_t work)
 {
     if (ks->capture)
         return false;
-    if (!ks->defrag.running && is_worthwhile(ks, PRESSED_WASTE_DIVISOR))
-        begin_pass(ks);
-    return ks->defrag.running;
+    if (!ks->defrag.running && !begin_if_worthwhile(ks, PRESSED_WASTE_DIVISOR))
+        return false;
+    for (uint64_t done = 0; done <= work && ks->defrag.running; done += SWEEP_BUCKETS)
+        continue_pass(ks, ks->db);
+    return true;
 }
 
 void defrag_now(struct keyspace *ks, struct db *db)
@@ -218,10 +230,7 @@ int64_t defrag_chore(struct keyspace *ks, int64_t now)
     if (now < defrag->check_at)
         return defrag->check_at;
 
-    /* The waste may be no more than what the allocator has cached. */
     defrag->check_at = now + CHECK_INTERVAL_NS;
-    arena_flush(ks->arena);
-    if (is_worthwhile(ks, WASTE_DIVISOR))
-        begin_pass(ks);
+    begin_if_worthwhile(ks, WASTE_DIVISOR);
     return DUE_NOW;
 }

@@ -12,10 +12,10 @@ struct place {
     uint64_t hash;
 };
 
-void *dict_heap_alloc_table(void *ctx, size_t bytes, bool growing)
+void *dict_heap_alloc_table(void *ctx, size_t bytes, enum table_need need)
 {
     (void)ctx;
-    (void)growing;
+    (void)need;
     return calloc(1, bytes);
 }
 

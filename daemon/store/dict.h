@@ -18,6 +18,12 @@ struct dict_node {
     _Atomic uint64_t next;
 };
 
+enum table_need {
+    TABLE_NEEDED,  /* the first, or a smaller one */
+    TABLE_WANTED,  /* a larger one, which the dict can do without */
+    TABLE_OVERDUE, /* the least that would help a dict whose chains have got long */
+};
+
 struct dict_type {
     struct slice (*key)(const struct dict_node *node);
     uint64_t (*hash)(void *ctx, struct slice key);
@@ -26,8 +32,8 @@ struct dict_type {
     /* Takes over a node that has been unlinked. May be NULL. */
     void (*release)(void *ctx, struct dict_node *node);
 
-    /* Returns zeroed memory or NULL. `growing`: the dict has a smaller table that it can keep. */
-    void *(*alloc_table)(void *ctx, size_t bytes, bool growing);
+    /* Returns zeroed memory or NULL. */
+    void *(*alloc_table)(void *ctx, size_t bytes, enum table_need need);
     void (*release_table)(void *ctx, void *table, size_t bytes);
 
     void *ctx;
@@ -36,7 +42,7 @@ struct dict_type {
 };
 
 /* Table callbacks for a dict on the heap. */
-void *dict_heap_alloc_table(void *ctx, size_t bytes, bool growing);
+void *dict_heap_alloc_table(void *ctx, size_t bytes, enum table_need need);
 void dict_heap_release_table(void *ctx, void *table, size_t bytes);
 
 struct dict {

@@ -24,7 +24,8 @@ static void release_table(const struct dict_type *type, struct table table)
     type->release_table(type->ctx, (void *)table.buckets, table.slots * sizeof(dict_link));
 }
 
-int dict_resize(const struct dict_type *type, struct dict *dict, uint64_t slots)
+static int resize(const struct dict_type *type, struct dict *dict, uint64_t slots,
+                  enum table_need if_larger)
 {
     if (dict_is_rehashing(dict))
         return -EBUSY;
@@ -35,12 +36,17 @@ int dict_resize(const struct dict_type *type, struct dict *dict, uint64_t slots)
     uint64_t current = table_slots(dict, 0);
     if (slots == current)
         return 0;
-    bool growing = current > 0 && slots > current;
-    void *buckets = type->alloc_table(type->ctx, slots * sizeof(dict_link), growing);
+    enum table_need need = current > 0 && slots > current ? if_larger : TABLE_NEEDED;
+    void *buckets = type->alloc_table(type->ctx, slots * sizeof(dict_link), need);
     if (!buckets)
         return -ENOMEM;
     link_set(&dict->pair.tables[current > 0], table_word(type, buckets, slots));
     return 0;
+}
+
+int dict_resize(const struct dict_type *type, struct dict *dict, uint64_t slots)
+{
+    return resize(type, dict, slots, TABLE_WANTED);
 }
 
 int dict_expand(const struct dict_type *type, struct dict *dict, uint64_t slots)
@@ -54,9 +60,10 @@ void dict_grow_if_due(const struct dict_type *type, struct dict *dict)
     uint64_t slots = table_slots(dict, 0);
     if (entries < slots || dict_is_rehashing(dict))
         return;
-    /* If there is no memory for it, the chains just get longer. */
-    if (resize_enabled(type) || entries > slots * DICT_FORCE_RATIO)
-        dict_resize(type, dict, entries * 2);
+    /* If there is no memory for either, the chains just get longer. */
+    bool forced = entries > slots * DICT_FORCE_RATIO;
+    if ((forced || resize_enabled(type)) && dict_resize(type, dict, entries * 2) < 0 && forced)
+        resize(type, dict, slots * 2, TABLE_OVERDUE);
 }
 
 bool dict_is_sparse(const struct dict *dict)

@@ -1,11 +1,16 @@
 /* The life of an entry: allocated, perhaps linked and unlinked, then freed or retired. */
 #include "daemon/store/store.h"
 
+/* From this length on there is always room for a deadline, so that setting one copies nothing. */
+enum {
+    LARGE_VALUE = 4096
+};
+
 static uint64_t spec_meta(const struct entry_spec *spec)
 {
     return spec->key.len | (uint64_t)spec->value_len << META_VALUE_SHIFT |
            (uint64_t)spec->encoding << META_ENCODING_SHIFT |
-           (spec->deadline != NO_DEADLINE ? META_EXPIRY : 0);
+           (spec->deadline != NO_DEADLINE || spec->value_len >= LARGE_VALUE ? META_EXPIRY : 0);
 }
 
 size_t entry_spec_size(const struct entry_spec *spec)
@@ -19,7 +24,7 @@ struct entry *entry_create(struct keyspace *ks, const struct entry_spec *spec, e
     size_t size = meta_entry_size(meta);
     struct entry *entry = arena_alloc(ks->arena, size, tier);
     if (!entry) {
-        ks->wanted = max_u64(ks->wanted, arena_usable(size));
+        ks->shortage.bytes = max_u64(ks->shortage.bytes, arena_usable(size));
         return NULL;
     }
     if (ks->segment.hints)

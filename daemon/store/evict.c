@@ -51,7 +51,7 @@ static uint64_t live_bytes(const struct keyspace *ks)
     return allocated - min_u64(allocated, ks->reclaimer.waiting_bytes + capture_orphan_bytes(ks));
 }
 
-static const struct entry *choose_victim(struct keyspace *ks)
+static const struct entry *choose_victim(struct keyspace *ks, const struct entry *spared)
 {
     bool all_keys = ks->eviction == EVICTION_ALLKEYS_LRU;
     struct dict_node *sample[SAMPLE_SIZE];
@@ -65,6 +65,8 @@ static const struct entry *choose_victim(struct keyspace *ks)
     uint16_t victim_age = 0;
     for (size_t i = 0; i < count; i++) {
         const struct entry *entry = all_keys ? node_entry(sample[i]) : index_node_entry(sample[i]);
+        if (entry == spared)
+            continue;
         if (entry_is_expired(ks, entry))
             return entry;
         uint16_t stamp = atomic_load_explicit(hint_of(ks, entry_key(entry)), memory_order_relaxed);
@@ -77,13 +79,13 @@ static const struct entry *choose_victim(struct keyspace *ks)
     return victim;
 }
 
-enum store_status evict_bytes(struct keyspace *ks, uint64_t bytes)
+enum store_status evict_bytes(struct keyspace *ks, uint64_t bytes, const struct entry *spared)
 {
     if (ks->eviction == EVICTION_NONE)
         return STORE_FULL;
 
     for (uint64_t freed = 0; freed < bytes;) {
-        const struct entry *victim = choose_victim(ks);
+        const struct entry *victim = choose_victim(ks, spared);
         if (!victim)
             return freed > 0 ? STORE_OK : STORE_FULL;
         struct value value = entry_to_value(victim);
@@ -106,6 +108,6 @@ int64_t evict_chore(struct keyspace *ks, int64_t now)
         live_bytes(ks) <= evict_watermark(ks))
         return DUE_NEVER;
 
-    enum store_status status = evict_bytes(ks, CHORE_BYTES);
+    enum store_status status = evict_bytes(ks, CHORE_BYTES, NULL);
     return status == STORE_OK ? DUE_NOW : status == STORE_FULL ? DUE_NEVER : now + RETRY_NS;
 }

@@ -130,7 +130,10 @@ enum store_status keyspace_make_room(struct keyspace *ks);
 enum store_status keyspace_make_room_now(struct keyspace *ks);
 
 /* Whether a transaction of about `bytes` may find no room now, but would if it started later. */
-bool keyspace_room_is_coming(const struct keyspace *ks, uint64_t bytes);
+bool keyspace_room_is_coming(struct keyspace *ks, uint64_t bytes);
+
+/* Whether a write has been told to wait for the capture or the load since that last moved. */
+bool keyspace_writers_are_waiting(const struct keyspace *ks);
 
 /* ---- Background work ---- */
 

@@ -36,6 +36,7 @@ enum store_status load_begin(struct keyspace *ks, enum load_purpose purpose, uin
     ks->loading = db_create(ks, TIER_REPLACEMENT);
     if (!ks->loading)
         return STORE_FULL;
+    ks->writers_waiting = false;
     ks->starting_up = purpose == LOAD_START_UP;
     set_limit(ks, ks->starting_up);
     presize(ks, &ks->key_type, &ks->loading->keys, keys);
@@ -69,6 +70,7 @@ static void prefetch(struct keyspace *ks, const struct change *changes, size_t c
 enum store_status load_apply(struct keyspace *ks, const struct change *changes, size_t count,
                              size_t *applied)
 {
+    ks->writers_waiting = false;
     for (*applied = 0; *applied < count; ++*applied) {
         if (*applied % BATCH == 0)
             prefetch(ks, &changes[*applied], min_u64(count - *applied, BATCH));
@@ -98,7 +100,7 @@ static void fit_table(struct keyspace *ks, const struct dict_type *type, struct 
 {
     finish_resizing(ks, type, dict);
     while (arena_usage(ks->arena).allocated > target && dict_slots(dict) > DICT_MIN_SLOTS &&
-           dict_size(dict) < dict_slots(dict) * 2 &&
+           dict_size(dict) < dict_slots(dict) * DICT_FORCE_RATIO &&
            dict_resize(type, dict, dict_slots(dict) / 2) == 0)
         finish_resizing(ks, type, dict);
 }

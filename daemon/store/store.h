@@ -14,7 +14,8 @@ struct db {
     alignas(CACHE_LINE) struct wreck wreck;
     char padding[CACHE_LINE - sizeof(struct wreck) - sizeof(struct table_pair)];
     struct dict keys;
-    struct dict deadlines; /* the entries of `keys` that have one */
+    struct dict deadlines;  /* the entries of `keys` that have one */
+    uint64_t lasting_bytes; /* of the other entries; counted only under volatile-lru */
 };
 
 static_assert(offsetof(struct db, keys.used) == CACHE_LINE,
@@ -60,6 +61,13 @@ struct defrag {
     uint64_t moves;
 };
 
+/* What is known of the last changes that did not fit. */
+struct shortage {
+    uint64_t bytes;             /* about what they need */
+    uint64_t parts;             /* keys and items, a measure of the cost of trying again */
+    const struct entry *target; /* which they need to stay; good only until the next change */
+};
+
 struct keyspace {
     struct segment segment;
     struct arena *arena;
@@ -89,7 +97,8 @@ struct keyspace {
     struct rng rng;
     struct buffer scratch; /* where a packed hash is edited */
 
-    uint64_t wanted;          /* at least this much was needed by the change that did not fit */
+    struct shortage shortage;
+    bool writers_waiting;     /* for the capture or the load, since it last moved */
     unsigned room_attempts;   /* times that room was made since a change last fitted */
     uint64_t unclocked_bytes; /* allocated since the use clock last ticked */
     uint64_t evicted;
@@ -229,16 +238,17 @@ void evict_note_allocation(struct keyspace *ks, size_t bytes);
 /* Above this, a policy evicts; without a policy it is the ceiling of growth. */
 uint64_t evict_watermark(const struct keyspace *ks);
 
-/* Evicts about `bytes`. STORE_OK if any key went; STORE_FULL if the policy allows none to. */
-enum store_status evict_bytes(struct keyspace *ks, uint64_t bytes);
+/* Evicts about `bytes`, but not `spared`. STORE_OK if any key went; STORE_FULL if the policy allows
+ * none to. */
+enum store_status evict_bytes(struct keyspace *ks, uint64_t bytes, const struct entry *spared);
 
 void expire_note_deadline(struct keyspace *ks, int64_t deadline);
 
 /* Sweeps a few buckets if any key may have expired, and returns whether any went. */
 bool expire_some(struct keyspace *ks);
 
-/* Starts a pass if one would help an allocation that failed. Returns whether one is running. */
-bool defrag_under_pressure(struct keyspace *ks);
+/* Starts a pass if one would help a failed allocation, and moves about `work`. False if not. */
+bool defrag_under_pressure(struct keyspace *ks, uint64_t work);
 
 /* Makes a whole pass over a db that is being loaded. */
 void defrag_now(struct keyspace *ks, struct db *db);
@@ -250,6 +260,12 @@ int64_t collection_chore(struct keyspace *ks, int64_t now);
 int64_t defrag_chore(struct keyspace *ks, int64_t now);
 int64_t evict_chore(struct keyspace *ks, int64_t now);
 int64_t expire_chore(struct keyspace *ks, int64_t now);
+
+/* ---- room.c ---- */
+
+/* Completes `shortage`. `target` is the entry that the failed change works on, if any. */
+void room_note_shortage(struct keyspace *ks, const struct change *changes, size_t count,
+                        const struct entry *target);
 
 /* ---- upkeep.c ---- */
 

@@ -1,14 +1,9 @@
-/* Background work, and finding room when a write does not fit. */
+/* Background work: the chores take turns, a few microseconds each, until the budget is spent. */
 #include "daemon/store/store.h"
 
 enum {
     REHASH_BATCH = 100,
     IDLE_BYTES_KEPT = 8 << 20,
-    SLAB_ALLOWANCE = 128 << 10,
-    ROOM_WORK = 256,
-    MAX_ROOM_DOUBLINGS = 16,
-    EVICT_BYTES_PER_WORK = 64,
-    MAX_EVICTION_DIVISOR = 64,
 };
 
 #define TRIM_DELAY_NS (250 * NS_PER_MS)
@@ -85,55 +80,4 @@ bool upkeep_collect(struct keyspace *ks, uint64_t work)
     reclaim_dismantle(&ks->reclaimer, work);
     reclaim_drain(&ks->reclaimer);
     return true;
-}
-
-/* The cheapest remedy first. */
-static enum store_status free_something(struct keyspace *ks, uint64_t work)
-{
-    uint64_t ceiling = arena_ceiling(ks->arena, TIER_GROWTH);
-    if (ks->wanted > ceiling)
-        return STORE_FULL;
-    if (upkeep_collect(ks, work) || expire_some(ks))
-        return STORE_OK;
-    if (capture_orphan_bytes(ks) > 0 || ks->loading)
-        return STORE_BUSY;
-
-    uint64_t needed = arena_usage(ks->arena).allocated + ks->wanted;
-    if (needed <= ceiling && defrag_under_pressure(ks))
-        return STORE_BUSY;
-    uint64_t shortfall = needed > ceiling ? needed - ceiling : 0;
-    uint64_t at_least = min_u64(work * EVICT_BYTES_PER_WORK, ceiling / MAX_EVICTION_DIVISOR);
-    return evict_bytes(ks, max_u64(shortfall, at_least));
-}
-
-enum store_status keyspace_make_room(struct keyspace *ks)
-{
-    /* Each retry costs as much as the write, so the effort between two of them doubles. */
-    uint64_t work = (uint64_t)ROOM_WORK << min_u64(ks->room_attempts, MAX_ROOM_DOUBLINGS);
-    enum store_status status = free_something(ks, work);
-    if (status == STORE_OK)
-        upkeep_collect(ks, work);
-    ks->room_attempts = status == STORE_OK ? ks->room_attempts + 1 : 0;
-    return status;
-}
-
-enum store_status keyspace_make_room_now(struct keyspace *ks)
-{
-    enum store_status status = keyspace_make_room(ks);
-    if (status != STORE_BUSY || ks->loading || !defrag_under_pressure(ks))
-        return status;
-    upkeep_collect(ks, ROOM_WORK);
-    defrag_chore(ks, 0);
-    return STORE_OK;
-}
-
-bool keyspace_room_is_coming(const struct keyspace *ks, uint64_t bytes)
-{
-    /* Entries are larger than their requests, and each size may have to open a slab. */
-    uint64_t needed = arena_usage(ks->arena).committed + 2 * bytes + SLAB_ALLOWANCE;
-    if (needed <= arena_ceiling(ks->arena, TIER_GROWTH))
-        return false;
-    /* A key that is evicted during a capture stays until it has been written. */
-    return ks->loading || capture_orphan_bytes(ks) > 0 ||
-           (ks->capture && ks->eviction != EVICTION_NONE);
 }

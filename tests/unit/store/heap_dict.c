@@ -20,13 +20,13 @@ static void release(void *ctx, struct dict_node *node)
     free(node);
 }
 
-static void *alloc_table(void *ctx, size_t bytes, bool growing)
+static void *alloc_table(void *ctx, size_t bytes, enum table_need need)
 {
     struct heap_dict *h = ctx;
     if (h->refuse_tables)
         return NULL;
     h->live_allocations++;
-    return dict_heap_alloc_table(NULL, bytes, growing);
+    return dict_heap_alloc_table(NULL, bytes, need);
 }
 
 static void release_table(void *ctx, void *table, size_t bytes)

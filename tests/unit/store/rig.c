@@ -60,6 +60,7 @@ void rig_settle(struct rig *rig)
 enum store_status rig_apply(struct rig *rig, struct change change)
 {
     for (;;) {
+        rig->attempts++;
         keyspace_tick(rig->ks);
         enum store_status status = keyspace_apply(rig->ks, &change, 1, NULL);
         if (status != STORE_FULL)
@@ -147,4 +148,22 @@ void rig_fill_hash(struct rig *rig, struct slice key, unsigned fields)
                                 .item_count = 2};
         assert_int_equal(rig_apply(rig, change), STORE_OK);
     }
+}
+
+unsigned rig_fill(struct rig *rig, unsigned first, size_t value_len)
+{
+    unsigned count = 0;
+    enum store_status status;
+    while ((status = rig_set(rig, first + count, value_len, NO_DEADLINE)) == STORE_OK)
+        count++;
+    assert_int_equal(status, STORE_FULL);
+    return count;
+}
+
+void rig_finish(struct rig *rig)
+{
+    assert_true(rig_resident(rig) <= rig_stats(rig).resident_bytes);
+    assert_true(rig_stats(rig).peak_resident_bytes <= rig_stats(rig).max_memory);
+    rig_check_no_leak(rig);
+    rig_stop(rig);
 }

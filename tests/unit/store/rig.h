@@ -14,6 +14,7 @@ struct rig {
     struct virtual_clock time;
     struct segment_view view;
     int reader_fd;
+    unsigned attempts; /* that rig_apply has made */
 };
 
 void rig_start(struct rig *rig, uint64_t max_memory, enum eviction eviction);
@@ -45,6 +46,12 @@ struct slice filler(size_t len);
 enum store_status rig_set(struct rig *rig, unsigned number, size_t value_len, int64_t deadline);
 void rig_delete(struct rig *rig, unsigned number);
 bool rig_has(struct rig *rig, unsigned number);
+
+/* Sets keys until one is refused, and returns how many fitted. */
+unsigned rig_fill(struct rig *rig, unsigned first, size_t value_len);
+
+/* Checks that the limit was kept and nothing leaked, and stops. */
+void rig_finish(struct rig *rig);
 
 /* Creates a hash of numbered fields, whose contents are their names. */
 void rig_fill_hash(struct rig *rig, struct slice key, unsigned fields);

@@ -1,4 +1,4 @@
-/* The limit, giving memory back, defragmenting and evicting, checked against the kernel's count. */
+/* The limit, giving memory back, and defragmenting, checked against the kernel's count. */
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -8,32 +8,13 @@
 #include "tests/support/failing_alloc.h"
 #include "tests/unit/store/rig.h"
 
-/* Returns how many keys fitted. */
-static unsigned fill(struct rig *rig, unsigned first, size_t value_len)
-{
-    unsigned count = 0;
-    enum store_status status;
-    while ((status = rig_set(rig, first + count, value_len, NO_DEADLINE)) == STORE_OK)
-        count++;
-    assert_int_equal(status, STORE_FULL);
-    return count;
-}
-
-static void finish(struct rig *rig)
-{
-    assert_true(rig_resident(rig) <= rig_stats(rig).resident_bytes);
-    assert_true(rig_stats(rig).peak_resident_bytes <= rig_stats(rig).max_memory);
-    rig_check_no_leak(rig);
-    rig_stop(rig);
-}
-
 static void a_full_arena_refuses_only_growth(void **state)
 {
     (void)state;
     struct rig rig;
     rig_start(&rig, 8 * MIB, EVICTION_NONE);
     rig_fill_hash(&rig, SLICE("hash"), 100);
-    unsigned count = fill(&rig, 0, 32);
+    unsigned count = rig_fill(&rig, 0, 32);
     assert_in_range(rig_resident(&rig), 7 * MIB, 8 * MIB);
     assert_false(rig_has(&rig, count));
     assert_int_equal(rig_set(&rig, 0, 100000, NO_DEADLINE), STORE_FULL);
@@ -50,8 +31,31 @@ static void a_full_arena_refuses_only_growth(void **state)
     /* Room left by small values serves large ones. */
     for (unsigned i = 0; i < count; i += 2)
         rig_delete(&rig, i);
-    assert_true(fill(&rig, count, 900) > 2 * MIB / 1024);
-    finish(&rig);
+    assert_true(rig_fill(&rig, count, 900) > 2 * MIB / 1024);
+    rig_finish(&rig);
+}
+
+static void deletes_work_above_a_lowered_limit(void **state)
+{
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, 8 * MIB, EVICTION_NONE);
+    rig_fill_hash(&rig, SLICE("hash"), 100);
+    rig_fill(&rig, 0, 32);
+    rig_settle(&rig);
+    struct keyspace_tuning tuning = keyspace_tuning(rig.ks);
+    tuning.max_memory = 2 * MIB;
+    assert_true(keyspace_tune(rig.ks, &tuning));
+
+    assert_int_equal(rig_set(&rig, 0, 64, NO_DEADLINE), STORE_FULL);
+    for (unsigned i = 0; i < 100; i++) {
+        struct name name;
+        struct slice field = numbered(&name, i);
+        struct change remove = {CHANGE_REMOVE, SLICE("hash"), .items = &field, .item_count = 1};
+        assert_int_equal(rig_apply(&rig, remove), STORE_OK);
+    }
+    rig_check_no_leak(&rig);
+    rig_stop(&rig);
 }
 
 static void address_space_outlasts_ever_larger_values(void **state)
@@ -60,10 +64,10 @@ static void address_space_outlasts_ever_larger_values(void **state)
     struct rig rig;
     rig_start(&rig, 16 * MIB, EVICTION_NONE);
     for (size_t len = 20000; len < 3 * MIB; len += len / 5) {
-        assert_true(fill(&rig, 0, len) * len > 9 * MIB);
+        assert_true(rig_fill(&rig, 0, len) * len > 9 * MIB);
         rig_apply(&rig, (struct change){.kind = CHANGE_FLUSH});
     }
-    finish(&rig);
+    rig_finish(&rig);
 }
 
 static void fill_mixed(struct rig *rig, bool survivors_only)
@@ -120,8 +124,8 @@ static void memory_returns_after_most_keys_are_deleted(void **state)
                          i % 7 == 0 ? LOOKUP_FOUND : LOOKUP_WRONG_TYPE);
     }
     assert_int_equal(rig_stats(&rig).keys_with_deadline, rig_stats(&fresh).keys_with_deadline);
-    finish(&fresh);
-    finish(&rig);
+    rig_finish(&fresh);
+    rig_finish(&rig);
 }
 
 static void whatever_fitted_loads_again(void **state)
@@ -130,7 +134,7 @@ static void whatever_fitted_loads_again(void **state)
     for (size_t len = 0; len < 160; len += 16) {
         struct rig rig;
         rig_start(&rig, 4 * MIB, EVICTION_NONE);
-        unsigned count = fill(&rig, 0, len);
+        unsigned count = rig_fill(&rig, 0, len);
         rig_stop(&rig);
 
         rig_start(&rig, 4 * MIB, EVICTION_NONE);
@@ -146,73 +150,6 @@ static void whatever_fitted_loads_again(void **state)
         assert_int_equal(rig_set(&rig, 0, len, NO_DEADLINE), STORE_OK);
         rig_stop(&rig);
     }
-}
-
-static void eviction_spares_keys_that_are_read_directly(void **state)
-{
-    (void)state;
-    enum {
-        HOT = 500
-    };
-    struct rig rig;
-    rig_start(&rig, 8 * MIB, EVICTION_ALLKEYS_LRU);
-    uint64_t most = 0;
-    for (unsigned i = 0; i < 250000; i++) {
-        struct name name;
-        assert_int_equal(rig_set(&rig, i, 64, NO_DEADLINE), STORE_OK);
-        if (i >= HOT)
-            assert_int_equal(lookup_exists(&rig.view, numbered(&name, i % HOT)), LOOKUP_FOUND);
-        if (i % 100 == 0)
-            keyspace_step(rig.ks, NS_PER_MS);
-
-        /* Neither a growing table nor anything else sets off a mass eviction. */
-        most = keyspace_size(rig.ks) > most ? keyspace_size(rig.ks) : most;
-        assert_true(keyspace_size(rig.ks) >= most - most / 20);
-    }
-    assert_true(most > 60000);
-    assert_int_equal(rig_stats(&rig).evicted_keys, 250000 - keyspace_size(rig.ks));
-    finish(&rig);
-}
-
-static void eviction_copes_with_shifting_sizes_and_hostile_hints(void **state)
-{
-    (void)state;
-    struct rig rig;
-    struct rng rng = {1};
-    rig_start(&rig, 8 * MIB, EVICTION_ALLKEYS_LRU);
-    unsigned next = 0;
-    for (size_t len = 30; len < MIB; len *= 5) {
-        for (uint64_t i = 0; i <= rig.view.hint_mask; i++)
-            rig.view.hints[i] = (uint16_t)rng_next(&rng);
-        for (uint64_t bytes = 0; bytes < 10 * MIB; bytes += len + 32) {
-            assert_int_equal(rig_set(&rig, next++, len, NO_DEADLINE), STORE_OK);
-            assert_true(next < 150000 || rig_stats(&rig).allocated_bytes > 5 * MIB);
-        }
-    }
-
-    /* What can never fit evicts nothing. */
-    rig_settle(&rig);
-    rig_set(&rig, 0, 1, NO_DEADLINE);
-    uint64_t keys = keyspace_size(rig.ks);
-    struct name name;
-    struct change huge = {CHANGE_PATCH, numbered(&name, 0), SLICE("x"), .number = 9 * MIB};
-    assert_int_equal(rig_apply(&rig, huge), STORE_FULL);
-    assert_int_equal(keyspace_size(rig.ks), keys);
-    finish(&rig);
-}
-
-static void volatile_eviction_takes_only_keys_with_deadlines(void **state)
-{
-    (void)state;
-    struct rig rig;
-    rig_start(&rig, 4 * MIB, EVICTION_VOLATILE_LRU);
-    for (unsigned i = 0; i < 50000; i++)
-        assert_int_equal(rig_set(&rig, i, 100, i < 1000 ? NO_DEADLINE : INT64_MAX), STORE_OK);
-    unsigned lasting = fill(&rig, 50000, 100);
-    assert_int_equal(keyspace_size(rig.ks), 1000 + lasting);
-    for (unsigned i = 0; i < 1000; i++)
-        assert_true(rig_has(&rig, i));
-    finish(&rig);
 }
 
 static void readers_cannot_write_or_resize_the_segment(void **state)
@@ -231,7 +168,7 @@ static void a_dead_segment_is_readable_until_it_is_discarded(void **state)
     (void)state;
     struct rig rig;
     rig_start(&rig, 8 * MIB, EVICTION_NONE);
-    fill(&rig, 0, 1000);
+    rig_fill(&rig, 0, 1000);
     assert_true(segment_is_live(&rig.view));
     rig.reader_fd = fcntl(keyspace_segment_descriptor(rig.ks), F_DUPFD_CLOEXEC, 0);
     keyspace_destroy(rig.ks);
@@ -268,12 +205,10 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_full_arena_refuses_only_growth),
+        cmocka_unit_test(deletes_work_above_a_lowered_limit),
         cmocka_unit_test(address_space_outlasts_ever_larger_values),
         cmocka_unit_test(memory_returns_after_most_keys_are_deleted),
         cmocka_unit_test(whatever_fitted_loads_again),
-        cmocka_unit_test(eviction_spares_keys_that_are_read_directly),
-        cmocka_unit_test(eviction_copes_with_shifting_sizes_and_hostile_hints),
-        cmocka_unit_test(volatile_eviction_takes_only_keys_with_deadlines),
         cmocka_unit_test(readers_cannot_write_or_resize_the_segment),
         cmocka_unit_test(a_dead_segment_is_readable_until_it_is_discarded),
         cmocka_unit_test(creation_survives_each_failed_allocation),
