@@ -157,9 +157,10 @@ static int64_t fix_instant(struct persist *persist)
     return PHASE_OVER;
 }
 
-static int64_t await_peer(struct persist *persist, int64_t since, int64_t patience,
-                          const char *peer)
+static int64_t await_peer(struct persist *persist, int64_t since, const char *peer)
 {
+    bool blocking = keyspace_writers_are_waiting(persist->config.keyspace);
+    int64_t patience = blocking ? BLOCKING_PATIENCE_NS : PEER_PATIENCE_NS;
     if (clock_monotonic_ns(persist->config.clock) < since + patience)
         return since + patience;
     problem_set(&persist->job.problem, -ETIMEDOUT, "ERR the snapshot's %s stalled for %d seconds%s",
@@ -180,9 +181,7 @@ static int64_t write_snapshot(struct persist *persist)
         return flow == FLOW_DONE ? PHASE_OVER : DUE_NOW;
     if (job->task != TASK_SEND)
         return DUE_NEVER;
-    bool blocking = job->dump.capturing && capture_is_behind(persist->config.keyspace);
-    return await_peer(persist, job->dump.waiting_since,
-                      blocking ? BLOCKING_PATIENCE_NS : PEER_PATIENCE_NS, "receiver");
+    return await_peer(persist, job->dump.waiting_since, "receiver");
 }
 
 /* The snapshot names a place in the journal, which must not vanish in a power cut. */
@@ -213,7 +212,7 @@ static int64_t receive_snapshot(struct persist *persist)
         return flow == FLOW_DONE ? PHASE_OVER : DUE_NOW;
     if (!job->intake.receive.busy)
         return DUE_NEVER;
-    return await_peer(persist, job->intake.waiting_since, PEER_PATIENCE_NS, "sender");
+    return await_peer(persist, job->intake.waiting_since, "sender");
 }
 
 /* The blocks are bound to the file's id alone, so the rest of its header can be made this one's. */

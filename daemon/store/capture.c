@@ -435,6 +435,7 @@ void capture_end(struct keyspace *ks)
     if (!ks->capture)
         return;
     ks->capture->ended = true;
+    ks->writers_waiting = false;
     ks->resize_enabled = true;
     capture_chore(ks, 0);
 }
