@@ -7,6 +7,7 @@ enum {
     MAX_DOUBLINGS = 16,
     EVICT_BYTES_PER_WORK = 64,
     MAX_EVICTION_DIVISOR = 64,
+    MARGIN_DIVISOR = 16, /* what is evicted frees holes, of which a large write can use few */
     DEFRAG_WORK_PER_PART = 4,
     SLAB_ALLOWANCE = 128 << 10,
 };
@@ -76,11 +77,12 @@ static enum store_status free_something(struct keyspace *ks, uint64_t work, bool
     uint64_t ceiling = arena_ceiling(ks->arena, TIER_GROWTH);
     uint64_t needed = arena_usage(ks->arena).allocated + shortage.bytes;
     if (needed <= ceiling && defrag_under_pressure(ks, shortage.parts * DEFRAG_WORK_PER_PART))
-        return can_wait ? STORE_BUSY : STORE_OK;
+        return can_wait && ks->defrag.running ? STORE_BUSY : STORE_OK;
 
     if (!could_ever_fit(ks, &shortage))
         return STORE_FULL;
-    uint64_t at_least = min_u64(work * EVICT_BYTES_PER_WORK, ceiling / MAX_EVICTION_DIVISOR);
+    uint64_t at_least = min_u64(work * EVICT_BYTES_PER_WORK, ceiling / MAX_EVICTION_DIVISOR) +
+                        shortage.bytes / MARGIN_DIVISOR;
     return evict_bytes(ks, max_u64(needed - min_u64(needed, ceiling), at_least), shortage.target);
 }
 
