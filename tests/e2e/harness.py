@@ -157,8 +157,9 @@ class Server:
         return status
 
     def stop(self):
-        self.process.send_signal(signal.SIGTERM)
+        # In the other order, SIGCONT could cancel the stop that LeakSanitizer waits for at exit.
         self.process.send_signal(signal.SIGCONT)
+        self.process.send_signal(signal.SIGTERM)
         assert self.wait() == 0, self.log
 
     def kill(self):
