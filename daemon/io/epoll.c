@@ -28,8 +28,7 @@ struct epoll {
     int ready_taken;
 
     /* Sources whose send or detachment is over, and not yet reported. */
-    struct io_source *first_finished;
-    struct io_source *last_finished;
+    struct source_queue finished;
 
     char buffer[BUFFER_BYTES];
 };
@@ -61,10 +60,7 @@ static void report_later(struct epoll *epoll, struct io_source *source)
     if (source->epoll.finished)
         return;
     source->epoll.finished = true;
-    source->epoll.next_finished = NULL;
-    *(epoll->first_finished ? &epoll->last_finished->epoll.next_finished : &epoll->first_finished) =
-        source;
-    epoll->last_finished = source;
+    source_queue_push(&epoll->finished, source);
 }
 
 static int epoll_start(struct io *io, struct io_source *source)
@@ -132,10 +128,10 @@ static bool epoll_await(struct io *io, int64_t timeout_ns)
     if (epoll->ready_taken < epoll->ready_count)
         return true;
     int count = epoll_wait(epoll->fd, epoll->ready, READY_MAX,
-                           epoll->first_finished ? 0 : whole_ms(timeout_ns));
+                           epoll->finished.first ? 0 : whole_ms(timeout_ns));
     epoll->ready_count = count < 0 ? 0 : count;
     epoll->ready_taken = 0;
-    return count > 0 || epoll->first_finished;
+    return count > 0 || epoll->finished.first;
 }
 
 /* Returns whether there is anything to report. */
@@ -180,15 +176,14 @@ static bool take_ready(struct epoll *epoll, struct epoll_event ready, struct io_
 static bool epoll_next(struct io *io, struct io_event *event)
 {
     struct epoll *epoll = epoll_of(io);
-    while (!epoll->first_finished) {
+    while (!epoll->finished.first) {
         if (epoll->ready_taken == epoll->ready_count)
             return false;
         if (take_ready(epoll, epoll->ready[epoll->ready_taken++], event))
             return true;
     }
 
-    struct io_source *source = epoll->first_finished;
-    epoll->first_finished = source->epoll.next_finished;
+    struct io_source *source = source_queue_pop(&epoll->finished);
     source->epoll.finished = false;
     *event = (struct io_event){.kind = source->detaching ? IO_DETACHED : IO_SENT,
                                .source = source,

@@ -26,9 +26,10 @@ struct io_source {
 
     bool started;
     bool detaching;
+    struct io_source *next_queued;
     union {
         struct {
-            unsigned requests; /* in the ring, each with a last completion to come */
+            unsigned requests; /* that have yet to end, in the ring or starved */
             bool armed;        /* one of them accepts, receives or polls */
         } uring;
         struct {
@@ -36,7 +37,6 @@ struct io_source {
             const struct msghdr *blocked; /* a send that waits for room */
             int send_result;
             bool finished; /* is in the queue of sources that have a result to report */
-            struct io_source *next_finished;
         } epoll;
     };
 };

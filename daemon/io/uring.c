@@ -4,7 +4,6 @@
  */
 #include <assert.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <liburing.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -12,15 +11,16 @@
 
 #include "daemon/base/clock.h"
 #include "daemon/io/backends.h"
+#include "daemon/io/uring_disk.h"
 
 enum {
     SUBMISSION_ENTRIES = 256,
     COMPLETION_ENTRIES = 4096,
     BUFFER_GROUP = 0,
-    BUFFER_COUNT = 256,
-    BUFFER_BYTES = 16 << 10,
+    BUFFER_COUNT = 128, /* the kernel uses them in rotation, so all of them end up resident */
+    BUFFER_BYTES = 8 << 10,
+    REVIVALS_AT_ONCE = BUFFER_COUNT / 2,
     NO_BUFFER = -1,
-    INLINE_WRITE_MAX = 64 << 10, /* some filesystems copy at once; more would lengthen the turn */
 };
 
 /* A request's user data is a pointer, with one of these in its low bits. */
@@ -45,7 +45,8 @@ struct uring {
     struct io io;
     struct io_uring ring;
     struct receive_area *area;
-    int lent_buffer; /* the one that the last event pointed into */
+    int lent_buffer;             /* the one that the last event pointed into */
+    struct source_queue starved; /* streams whose receive found no buffer */
 };
 
 static struct uring *uring_of(struct io *io)
@@ -144,61 +145,10 @@ static void uring_detach(struct io *io, struct io_source *source)
     cancel(uring_of(io), source, TAG_SEND);
 }
 
-static void prepare_disk_op(struct io_uring_sqe *sqe, const struct disk_op *op)
-{
-    switch (op->kind) {
-    case DISK_OPEN:
-        io_uring_prep_openat(sqe, op->fd, op->name, op->flags | O_CLOEXEC, 0600);
-        break;
-    case DISK_CLOSE:
-        io_uring_prep_close(sqe, op->fd);
-        break;
-    case DISK_READ:
-        io_uring_prep_read(sqe, op->fd, op->data, (unsigned)op->len, op->offset);
-        break;
-    case DISK_WRITE:
-        io_uring_prep_write(sqe, op->fd, op->data, (unsigned)op->len, op->offset);
-        break;
-    case DISK_ALLOCATE:
-        io_uring_prep_fallocate(sqe, op->fd, op->flags, (off_t)op->offset, (off_t)op->len);
-        break;
-    case DISK_SYNC:
-        io_uring_prep_fsync(sqe, op->fd, 0);
-        break;
-    case DISK_SYNC_DATA:
-        io_uring_prep_fsync(sqe, op->fd, IORING_FSYNC_DATASYNC);
-        break;
-    case DISK_SYNC_RANGE:
-        io_uring_prep_sync_file_range(sqe, op->fd, (unsigned)op->len, op->offset, op->flags);
-        break;
-    case DISK_RENAME:
-        io_uring_prep_renameat(sqe, op->fd, op->name, op->fd, op->new_name, 0);
-        break;
-    case DISK_UNLINK:
-        io_uring_prep_unlinkat(sqe, op->fd, op->name, 0);
-        break;
-    case DISK_RECEIVE:
-        io_uring_prep_recv(sqe, op->fd, op->data, op->len, 0);
-        break;
-    case DISK_SEND:
-        io_uring_prep_send(sqe, op->fd, op->data, op->len, MSG_NOSIGNAL);
-        break;
-    }
-}
-
-/* Left to itself, the kernel would do these on our thread, even freeing a closed file's blocks. */
-static bool needs_worker(const struct disk_op *op)
-{
-    return op->kind == DISK_OPEN || op->kind == DISK_CLOSE || op->kind == DISK_READ ||
-           (op->kind == DISK_WRITE && op->len > INLINE_WRITE_MAX);
-}
-
 static void uring_submit_disk_op(struct disk *disk, struct disk_op *op)
 {
     struct io_uring_sqe *sqe = take_sqe((struct uring *)disk);
-    prepare_disk_op(sqe, op);
-    if (needs_worker(op))
-        sqe->flags |= IOSQE_ASYNC;
+    uring_prepare_disk_op(sqe, op);
     io_uring_sqe_set_data64(sqe, tagged(op, TAG_DISK));
 }
 
@@ -219,12 +169,28 @@ static void return_lent_buffer(struct uring *uring)
     uring->lent_buffer = NO_BUFFER;
 }
 
+/* A few at a time, or with thousands of streams most of them would only fail again. */
+static void revive_starved(struct uring *uring)
+{
+    for (int i = 0; i < REVIVALS_AT_ONCE && uring->starved.first; i++) {
+        struct io_source *source = source_queue_pop(&uring->starved);
+        source->uring.requests--;
+        source->uring.armed = false;
+        if (source->started)
+            arm(uring, source);
+        else if (source->detaching)
+            cancel(uring, source, TAG_SEND); /* for the completion that reports it */
+    }
+}
+
 static bool uring_wait(struct io *io, int64_t timeout_ns)
 {
-    struct io_uring *ring = &uring_of(io)->ring;
-    return_lent_buffer(uring_of(io));
+    struct uring *uring = uring_of(io);
+    struct io_uring *ring = &uring->ring;
+    return_lent_buffer(uring);
+    revive_starved(uring);
 
-    if (timeout_ns <= 0 || io_uring_cq_ready(ring) > 0) {
+    if (timeout_ns <= 0 || io_uring_cq_ready(ring) > 0 || uring->starved.first) {
         /* The kernel raises a flag when it has completions to post, so spinning needs no call. */
         unsigned flags = IO_URING_READ_ONCE(*ring->sq.kflags);
         if (io_uring_sq_ready(ring) > 0 || flags & (IORING_SQ_TASKRUN | IORING_SQ_CQ_OVERFLOW))
@@ -236,23 +202,34 @@ static bool uring_wait(struct io *io, int64_t timeout_ns)
         struct io_uring_cqe *first;
         io_uring_submit_and_wait_timeout(ring, &first, 1, &timeout, NULL);
     }
-    return io_uring_cq_ready(ring) > 0;
+    return io_uring_cq_ready(ring) > 0 || uring->starved.first;
+}
+
+/* Its place in the queue stands for the request that failed. */
+static void starve(struct uring *uring, struct io_source *source)
+{
+    source->uring.requests++;
+    source->uring.armed = true;
+    source_queue_push(&uring->starved, source);
 }
 
 /* Returns whether there is anything to report. */
 static bool complete_input(struct uring *uring, struct io_source *source, struct io_event *event)
 {
     int result = event->result;
-    bool interrupted = result == -ECANCELED || result == -EINTR || result == -EAGAIN ||
-                       result == -ECONNABORTED || (result == -ENOBUFS && source->kind == IO_STREAM);
-    if (interrupted) {
-        /* Nothing happened. Buffers will be back by the time the kernel sees a new request. */
-    } else if (source->kind == IO_LISTENER && result >= 0) {
+    if (source->kind == IO_STREAM && result == -ENOBUFS) {
+        starve(uring, source);
+        return false;
+    }
+
+    bool interrupted =
+        result == -ECANCELED || result == -EINTR || result == -EAGAIN || result == -ECONNABORTED;
+    if (source->kind == IO_LISTENER && result >= 0) {
         event->kind = IO_ACCEPTED;
     } else if (source->kind == IO_STREAM && result > 0) {
         event->kind = IO_RECEIVED;
         event->bytes = (struct slice){uring->area->buffers[uring->lent_buffer], (size_t)result};
-    } else {
+    } else if (!interrupted) {
         event->kind = result > 0 ? IO_READABLE : IO_STOPPED;
         source->started = false;
     }

@@ -114,6 +114,29 @@ static void more_talkers_than_buffers_are_all_heard(void **state)
         close_pair(io, &pairs[i]);
 }
 
+static void talkers_can_be_detached_unheard(void **state)
+{
+    struct io *io = io_or_skip(state);
+    static struct pair pairs[400];
+    for (size_t i = 0; i < ARRAY_LEN(pairs); i++) {
+        open_pair(io, &pairs[i]);
+        assert_int_equal(write(pairs[i].peer, "x", 1), 1);
+    }
+    struct io_event event;
+    io_wait(io, PATIENCE_NS);
+    while (io_next(io, &event))
+        continue;
+
+    for (size_t i = 0; i < ARRAY_LEN(pairs); i++)
+        io_detach(io, &pairs[i].source);
+    for (size_t i = 0; i < ARRAY_LEN(pairs); i++) {
+        event = next_event(io);
+        assert_int_equal(event.kind, IO_DETACHED);
+        assert_int_equal(close(event.source->fd), 0);
+        close(((struct pair *)event.source->owner)->peer);
+    }
+}
+
 static void fill(int fd)
 {
     static const char bytes[4096];
@@ -220,6 +243,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(input_outlasts_stopping_and_starting),
         cmocka_unit_test(more_talkers_than_buffers_are_all_heard),
+        cmocka_unit_test(talkers_can_be_detached_unheard),
         cmocka_unit_test(a_send_waits_for_room_or_is_abandoned),
         cmocka_unit_test(every_disk_operation_works),
         cmocka_unit_test(a_stalled_operation_holds_up_no_other),
