@@ -145,8 +145,11 @@ static int64_t fix_instant(struct persist *persist)
     }
 
     struct capture_info info;
+    /* Other obstacles pass by themselves. Lack of memory may not, and a stop would spin for ever.
+     */
+    errno = 0;
     if (!capture_begin(persist->config.keyspace, &info))
-        return DUE_NOW;
+        return errno == ENOMEM ? fail_with(job, -ENOMEM, "start the snapshot") : DUE_NOW;
     job->snapshot.kind = FILE_SNAPSHOT;
     job->snapshot.time_ms = info.time_ms;
     job->snapshot.keys = info.keys;

@@ -244,15 +244,30 @@ def run_workload(daemon):
     return acknowledged
 
 
+def start_failing(daemon, nth, for_ever):
+    """Returns whether the daemon got as far as serving."""
+    daemon.program = [BUILD / "shmdictd_failing"]
+    daemon.env = {"FAIL_ALLOCATION": nth, **({"FAIL_FOR_EVER": 1} if for_ever else {})}
+    daemon.spawn()
+    wait_until(lambda: "is ready" in daemon.log or not daemon.running)
+    return "is ready" in daemon.log
+
+
+def test_a_start_without_memory_gives_up(new_daemon):
+    for nth in itertools.count(1):
+        daemon = new_daemon("--max-memory", "16mb")
+        if start_failing(daemon, nth, for_ever=True):
+            break
+        assert daemon.wait() == 1 and "error: " in daemon.log
+    daemon.kill()
+    assert nth > 5
+
+
 @pytest.mark.parametrize("for_ever", [False, pytest.param(True, marks=pytest.mark.soak)])
 def test_every_allocation_may_fail(new_daemon, for_ever):
     for nth in itertools.count(1):
         daemon = new_daemon("--max-memory", "16mb")
-        daemon.program = [BUILD / "shmdictd_failing"]
-        daemon.env = {"FAIL_ALLOCATION": nth, **({"FAIL_FOR_EVER": 1} if for_ever else {})}
-        daemon.spawn()
-        wait_until(lambda: "is ready" in daemon.log or not daemon.running)
-        served = "is ready" in daemon.log
+        served = start_failing(daemon, nth, for_ever)
         acknowledged = run_workload(daemon)
         assert daemon.running == served, daemon.log
         daemon.process.terminate()
