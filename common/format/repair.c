@@ -63,6 +63,13 @@ static int put_aside(struct repair *repair, const char *name)
     return rc;
 }
 
+static int sync_aside(struct repair *repair)
+{
+    if (fsync(repair->aside.fd) < 0 || fsync(repair->dir.fd) < 0)
+        return problem_errno(repair->problem, -errno, "cannot sync %s", repair->dir.path);
+    return 0;
+}
+
 /* Puts aside every journal but the one of generation `untouched`, and counts what they hold. */
 static int put_journals_aside(struct repair *repair, uint64_t untouched)
 {
@@ -79,9 +86,7 @@ static int put_journals_aside(struct repair *repair, uint64_t untouched)
         if (fstatat(repair->dir.fd, name, &info, 0) == 0 && info.st_size > FILE_HEADER_BYTES)
             repair->report->journal_bytes_dropped += (uint64_t)info.st_size - FILE_HEADER_BYTES;
     }
-    if (rc == 0 && (fsync(repair->aside.fd) < 0 || fsync(repair->dir.fd) < 0))
-        rc = problem_errno(repair->problem, -errno, "cannot sync %s", repair->dir.path);
-    return rc;
+    return rc < 0 ? rc : sync_aside(repair);
 }
 
 /* ---- A sound snapshot, and the good start of its journals ---- */
@@ -254,6 +259,8 @@ static int recreate_first_snapshot(struct repair *repair, const struct file_head
     struct new_file draft;
     struct problem *problem = repair->problem;
     int rc = put_aside(repair, SNAPSHOT_NAME);
+    if (rc == 0)
+        rc = sync_aside(repair);
     if (rc == 0)
         rc = new_file_create(&draft, &repair->dir, SNAPSHOT_DRAFT_NAME, problem);
     if (rc != 0)

@@ -123,9 +123,10 @@ static int create_journal(const struct directory *dir, struct file_header *snaps
     int rc = new_file_id(&header.id);
     if (rc < 0)
         return problem_errno(problem, rc, "cannot get random bytes");
-    for (uint64_t taken = FIRST_GENERATION; rc == 0 && taken > 0;) {
+    for (uint64_t taken = FIRST_GENERATION; taken > 0;) {
         header.generation = taken + 1;
-        rc = directory_next_journal(dir, &taken, problem);
+        if ((rc = directory_next_journal(dir, &taken, problem)) < 0)
+            return rc;
     }
     snapshot->generation = header.generation;
     snapshot->link = header.id;
@@ -133,27 +134,46 @@ static int create_journal(const struct directory *dir, struct file_header *snaps
 
     char name[JOURNAL_NAME_MAX];
     struct new_file file;
-    if (rc == 0)
-        rc = new_file_create(&file, dir, journal_name(name, header.generation), problem);
+    rc = new_file_create(&file, dir, journal_name(name, header.generation), problem);
     if (rc == 0)
         rc = new_file_close(&file, put_header(&file, &header, problem), problem);
     return rc < 0 ? rc : sync_directory(dir, problem);
+}
+
+/* The journal alone would keep a new directory from starting. */
+static int abandon_generation(const struct new_file *draft, uint64_t generation, int rc)
+{
+    char name[JOURNAL_NAME_MAX];
+    unlinkat(draft->dir->fd, draft->name, 0);
+    if (generation > 0)
+        unlinkat(draft->dir->fd, journal_name(name, generation), 0);
+    return rc;
 }
 
 int start_generation(struct new_file *draft, int rc, struct file_header header,
                      struct problem *problem)
 {
     const struct directory *dir = draft->dir;
+    header.generation = 0;
     if (rc == 0)
         rc = create_journal(dir, &header, problem);
     if (rc == 0)
         rc = put_header(draft, &header, problem);
     rc = new_file_close(draft, rc, problem);
-    if (rc == 0)
-        rc = publish(dir, draft->name, SNAPSHOT_NAME, problem);
-    if (rc == 0)
-        rc = remove_journals_except(dir, header.generation, header.generation, problem);
-    return rc;
+    if (rc < 0)
+        return abandon_generation(draft, header.generation, rc);
+
+    rc = publish(dir, draft->name, SNAPSHOT_NAME, problem);
+    if (rc < 0 && faccessat(dir->fd, draft->name, F_OK, 0) == 0)
+        return abandon_generation(draft, header.generation, rc);
+    if (rc < 0)
+        return problem_append(problem, rc,
+                              ". The new contents are in place, but may not be durable");
+
+    /* They are leftovers now, so any that will not go are for the next start to remove. */
+    struct problem unused;
+    remove_journals_except(dir, header.generation, header.generation, &unused);
+    return 0;
 }
 
 /* ---- Restoring ---- */
