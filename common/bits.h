@@ -14,6 +14,12 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
     return a > b ? a : b;
 }
 
+/* How far `a` is above `b`, or 0. */
+static inline uint64_t excess_u64(uint64_t a, uint64_t b)
+{
+    return a > b ? a - b : 0;
+}
+
 /* `value` must not exceed 2^63. */
 static inline uint64_t power_of_two_at_least(uint64_t value)
 {

@@ -105,9 +105,9 @@ void dispatch_queued(struct session *session, const struct command *command,
     conclude(&call, run_making_room(&call));
 }
 
-enum store_status dispatch_admit(struct commands *commands, size_t bytes)
+enum store_status dispatch_admit(struct commands *commands, size_t bytes, enum claim claim)
 {
-    enum store_status status = persist_admit(commands->services.persist, bytes);
+    enum store_status status = persist_admit(commands->services.persist, bytes, claim);
     if (status == STORE_OK && capture_is_behind(commands->services.keyspace))
         return STORE_BUSY;
     return status;
@@ -124,9 +124,18 @@ size_t request_bytes(const struct request *request)
     return bytes;
 }
 
+/* The only writes that name no key are the flushes. */
+static enum claim claim_of(const struct command *command)
+{
+    if (command->flags & CMD_GROWS)
+        return CLAIM_GROWTH;
+    return command->keys.first ? CLAIM_REMOVAL : CLAIM_VITAL;
+}
+
 static enum store_status run_write(struct call *call, const struct request *request)
 {
-    enum store_status status = dispatch_admit(call->commands, request_bytes(request));
+    enum store_status status =
+        dispatch_admit(call->commands, request_bytes(request), claim_of(call->command));
     if (status != STORE_OK)
         return status;
     status = run_making_room(call);

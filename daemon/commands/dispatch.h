@@ -4,9 +4,10 @@
 
 #include "daemon/commands/command.h"
 #include "daemon/commands/session.h"
+#include "daemon/persist/persist.h"
 
 /* Whether writes of about `bytes` may start now: STORE_OK, STORE_BUSY or STORE_REFUSED. */
-enum store_status dispatch_admit(struct commands *commands, size_t bytes);
+enum store_status dispatch_admit(struct commands *commands, size_t bytes, enum claim claim);
 
 /* What a request is likely to add to the journal. */
 size_t request_bytes(const struct request *request);

@@ -109,7 +109,8 @@ static void run_writing_queue(struct call *call)
         call_retry(call);
         return;
     }
-    switch (dispatch_admit(call->commands, bytes)) {
+    enum claim claim = call->session->transaction.grows ? CLAIM_GROWTH : CLAIM_REMOVAL;
+    switch (dispatch_admit(call->commands, bytes, claim)) {
     case STORE_OK:
         persist_begin_transaction(persist);
         run_queue(call);

@@ -50,6 +50,12 @@ void dump_start(struct dump *dump, const struct file_header *header);
 /* On FLOW_FAILED, `*error` is a negative errno. */
 enum flow dump_step(struct dump *dump, int64_t deadline, int *error);
 
+/* What the disk has taken so far. */
+static inline uint64_t dump_written(const struct dump *dump)
+{
+    return dump->size - (dump->write.busy ? dump->writing.len : 0);
+}
+
 /* Ends the capture at once. Returns true when nothing is in flight and all has been freed. */
 bool dump_release(struct dump *dump);
 

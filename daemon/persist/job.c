@@ -139,6 +139,7 @@ static void finish(struct persist *persist)
             snprintf(job->owner->error, sizeof(job->owner->error), "%.*s",
                      (int)sizeof(job->owner->error) - 1, job->problem.text);
     }
+    reserve_measure(&persist->journal.reserve);
     job->task = TASK_NONE;
     job->owner = NULL;
 }

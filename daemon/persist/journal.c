@@ -131,7 +131,7 @@ void journal_attach(struct journal *journal, int fd, const struct file_header *h
 
 /* ---- Changes ---- */
 
-static enum store_status admit(struct journal *journal, size_t growth)
+static enum store_status admit(struct journal *journal, size_t growth, enum claim claim)
 {
     if (journal->error)
         return STORE_REFUSED;
@@ -142,15 +142,30 @@ static enum store_status admit(struct journal *journal, size_t growth)
         return STORE_OK;
 
     /* A transaction that outgrows its estimate cannot wait, so its batch waits for the space. */
-    enum store_status status = reserve_ask(&journal->reserve, end);
+    enum store_status status = reserve_ask(&journal->reserve, end, claim);
     if (status != STORE_BUSY || !journal->in_transaction)
         return status;
-    return end - journal->reserve.limit <= journal->reserve.spare ? STORE_OK : STORE_REFUSED;
+    return end - journal->reserve.limit <= reserve_spare(&journal->reserve) ? STORE_OK
+                                                                            : STORE_REFUSED;
 }
 
-enum store_status journal_admit(struct journal *journal, size_t record_bytes)
+enum store_status journal_admit(struct journal *journal, size_t record_bytes, enum claim claim)
 {
-    return admit(journal, batch_growth(record_bytes));
+    return admit(journal, batch_growth(record_bytes), claim);
+}
+
+static enum claim claim_of(const struct change *change)
+{
+    switch (change->kind) {
+    case CHANGE_FLUSH:
+        return CLAIM_VITAL;
+    case CHANGE_DELETE:
+    case CHANGE_REMOVE:
+    case CHANGE_DEADLINE:
+        return CLAIM_REMOVAL;
+    default:
+        return CLAIM_GROWTH;
+    }
 }
 
 enum store_status journal_append(struct journal *journal, const struct change *changes,
@@ -160,7 +175,7 @@ enum store_status journal_append(struct journal *journal, const struct change *c
     for (size_t i = 0; i < count; i++)
         bytes += record_size(&changes[i]);
     size_t growth = batch_growth(bytes);
-    enum store_status status = admit(journal, growth);
+    enum store_status status = admit(journal, growth, count > 0 ? claim_of(changes) : CLAIM_GROWTH);
     if (status != STORE_OK)
         return status;
     if (!buffer_reserve(&journal->pending, growth)) {
@@ -216,7 +231,8 @@ static void write_pending(struct journal *journal, enum block_kind kind)
 static bool write_note(struct journal *journal)
 {
     if (journal->claimed >= journal->dirty || journal->synced < journal->dirty ||
-        reserve_ask(&journal->reserve, end_after_pending(journal) + BLOCK_FRAME_BYTES) != STORE_OK)
+        reserve_ask(&journal->reserve, end_after_pending(journal) + BLOCK_FRAME_BYTES,
+                    CLAIM_REMOVAL) != STORE_OK)
         return false;
     write_pending(journal, BLOCK_COMMIT);
     return true;
@@ -227,7 +243,8 @@ static int64_t step_writes(struct journal *journal, int64_t now)
     if (journal->write.busy)
         return DUE_NEVER;
     if (journal->pending.len > 0) {
-        enum store_status status = reserve_ask(&journal->reserve, end_after_pending(journal));
+        enum store_status status =
+            reserve_ask(&journal->reserve, end_after_pending(journal), CLAIM_VITAL);
         if (status == STORE_OK)
             write_pending(journal, BLOCK_COMMIT);
         else if (status == STORE_REFUSED)
@@ -310,9 +327,11 @@ bool journal_is_idle(const struct journal *journal)
     return journal_is_quiet(journal) && !journal->sync.busy;
 }
 
-enum store_status journal_prepare_cut(struct journal *journal)
+enum store_status journal_prepare_cut(struct journal *journal, bool switching)
 {
-    return reserve_ask(&journal->reserve, end_after_pending(journal));
+    if (!switching && journal->pending.len == 0)
+        return STORE_OK;
+    return reserve_ask(&journal->reserve, end_after_pending(journal), CLAIM_VITAL);
 }
 
 void journal_cut(struct journal *journal)

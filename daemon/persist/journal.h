@@ -66,7 +66,7 @@ void journal_attach(struct journal *journal, int fd, const struct file_header *h
 
 /* ---- Changes ---- */
 
-enum store_status journal_admit(struct journal *journal, size_t record_bytes);
+enum store_status journal_admit(struct journal *journal, size_t record_bytes, enum claim claim);
 enum store_status journal_append(struct journal *journal, const struct change *changes,
                                  size_t count);
 
@@ -83,8 +83,8 @@ bool journal_is_quiet(const struct journal *journal);
 /* Nor is a sync. Set `frozen` too. */
 bool journal_is_idle(const struct journal *journal);
 
-/* Whether there is room for journal_cut or journal_switch. */
-enum store_status journal_prepare_cut(struct journal *journal);
+/* Whether there is room for journal_cut, or else for journal_switch. */
+enum store_status journal_prepare_cut(struct journal *journal, bool switching);
 
 /*
  * These need a quiet journal. They send off the pending changes and ask for a sync. Later changes

@@ -7,12 +7,17 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "common/bits.h"
 #include "daemon/base/log.h"
 #include "daemon/persist/state.h"
 
 enum {
     SOCKET_BUFFER_BYTES = 1 << 20,
     MIN_COMPACTION_BYTES = 4096, /* even on a full disk: a smaller journal frees nothing */
+    MIN_MARGIN = 64 << 10,
+    MAX_MARGIN = 64 << 20,
+    MARGIN_DIVISOR = 16,
+    MAX_AMPLIFICATION = 16, /* bytes that an early save may write for each that it frees */
 };
 
 #define BLOCKING_BUDGET_NS (10 * NS_PER_MS)
@@ -46,11 +51,11 @@ static enum store_status on_changes(void *ctx, const struct change *changes, siz
     return STORE_OK;
 }
 
-enum store_status persist_admit(struct persist *persist, size_t bytes)
+enum store_status persist_admit(struct persist *persist, size_t bytes, enum claim claim)
 {
     if (!persist->config.journal)
         return STORE_OK;
-    return explain(persist, journal_admit(&persist->journal, bytes));
+    return explain(persist, journal_admit(&persist->journal, bytes, claim));
 }
 
 const char *persist_refusal(const struct persist *persist)
@@ -87,12 +92,71 @@ void persist_set_fsync(struct persist *persist, enum fsync_policy fsync)
 
 /* ---- When to save ---- */
 
+static uint64_t directory_bytes(const struct persist *persist)
+{
+    return persist->generations.snapshot_bytes + journal_bytes(persist);
+}
+
+/* A snapshot is hardly ever larger than the data in memory, or than the files that it replaces. */
+static uint64_t snapshot_bound(const struct persist *persist)
+{
+    struct keyspace_stats stats;
+    keyspace_stats(persist->config.keyspace, &stats);
+    return min_u64(stats.allocated_bytes, directory_bytes(persist));
+}
+
+/* Supposes that keys are as large as they were in the last one. */
+static uint64_t snapshot_estimate(const struct persist *persist)
+{
+    const struct generations *last = &persist->generations;
+    uint64_t bound = snapshot_bound(persist);
+    if (last->snapshot_keys == 0)
+        return bound;
+    double scale = (double)keyspace_size(persist->config.keyspace) / (double)last->snapshot_keys;
+    double estimate = scale * (double)last->snapshot_bytes;
+    return estimate < (double)bound ? (uint64_t)estimate : bound;
+}
+
 /* On a small disk, waiting for the configured size could leave no room for the snapshot. */
 static bool journal_is_overgrown(const struct persist *persist)
 {
     uint64_t bytes = journal_bytes(persist);
     return bytes > persist->generations.snapshot_bytes && bytes > MIN_COMPACTION_BYTES &&
-           (bytes >= persist->config.compact_min_bytes || bytes >= persist->journal.reserve.spare);
+           (bytes >= persist->config.compact_min_bytes ||
+            bytes >= reserve_spare(&persist->journal.reserve));
+}
+
+/* So could waiting for the journal to outgrow the snapshot. */
+static bool disk_calls_for_save(const struct persist *persist)
+{
+    uint64_t available = persist->journal.reserve.available;
+    if (available > directory_bytes(persist) ||
+        persist->saves.changes == persist->saves.saved_changes)
+        return false;
+    uint64_t size = snapshot_estimate(persist);
+    return size < available && directory_bytes(persist) - size >
+                                   max_u64(size / MAX_AMPLIFICATION, MIN_COMPACTION_BYTES);
+}
+
+static struct leeway leeway_of(const struct persist *persist)
+{
+    const struct job *job = &persist->job;
+    uint64_t margin = directory_bytes(persist) / MARGIN_DIVISOR;
+    struct leeway leeway = {
+        .margin = min_u64(max_u64(margin, MIN_MARGIN), MAX_MARGIN),
+        .snapshot = snapshot_bound(persist),
+        .saving = job->task == TASK_SAVE,
+    };
+    if (leeway.saving) {
+        /* What the rename frees is for the next snapshot. */
+        if (!job->publishing && !job->tidying)
+            leeway.snapshot = excess_u64(leeway.snapshot, dump_written(&job->dump));
+    } else if ((job->task != TASK_NONE || persist->saves.failures) &&
+               disk_calls_for_save(persist)) {
+        /* A save is held up. Writes that took its room meanwhile would fill the disk for good. */
+        leeway.margin += snapshot_estimate(persist);
+    }
+    return leeway;
 }
 
 static int64_t interval_due(struct persist *persist)
@@ -113,7 +177,7 @@ static int64_t save_due(struct persist *persist)
     if (!persist->saves.scheduled && !persist->journal.error) {
         if (!persist->config.journal)
             due = interval_due(persist);
-        else if (!journal_is_overgrown(persist))
+        else if (!journal_is_overgrown(persist) && !disk_calls_for_save(persist))
             due = DUE_NEVER;
     }
     return due > persist->saves.not_before ? due : persist->saves.not_before;
@@ -140,6 +204,7 @@ static int64_t advance(struct persist *persist, int64_t budget_ns)
     int64_t due = DUE_NEVER;
     if (persist->job.task != TASK_NONE)
         due = job_step(persist, clock_monotonic_ns(persist->config.clock) + budget_ns);
+    persist->journal.reserve.leeway = leeway_of(persist);
     return due_first(due, journal_step(&persist->journal));
 }
 
@@ -297,6 +362,7 @@ int persist_open(const struct persist_config *config, struct persist **out)
         destroy(persist);
         return rc;
     }
+    persist->journal.reserve.leeway = leeway_of(persist);
     keyspace_set_journal(config->keyspace, on_changes, persist);
     *out = persist;
     return 0;

@@ -137,7 +137,7 @@ static int64_t fix_instant(struct persist *persist)
         journal->paused = !journal_is_quiet(journal);
         if (journal->paused)
             return DUE_NEVER;
-        enum store_status room = journal_prepare_cut(journal);
+        enum store_status room = journal_prepare_cut(journal, job->succession == SUCCESSION_SWITCH);
         if (room == STORE_REFUSED)
             return fail_with(job, journal->reserve.error, "extend the journal");
         if (room == STORE_BUSY)
@@ -275,6 +275,7 @@ static int64_t adopt_generation(struct persist *persist)
     struct generations *generations = &persist->generations;
     generations->snapshot = job->snapshot.generation;
     generations->snapshot_bytes = job->task == TASK_RESTORE ? job->intake.size : job->dump.size;
+    generations->snapshot_keys = job->snapshot.keys;
     generations->sealed_bytes = 0;
     job->has_draft = false;
     return PHASE_OVER;

@@ -1,6 +1,7 @@
 /* Loads the data directory at the start, and clears away what a crash left in it. */
 #include <fcntl.h>
 #include <inttypes.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "common/format/survey.h"
@@ -65,6 +66,7 @@ static int load_files(struct persist *persist, const struct survey *survey, stru
     if (rc < 0)
         return problem_locate(problem, rc, persist->dir.path, SNAPSHOT_NAME);
     persist->generations.snapshot_bytes = state.committed_offset;
+    persist->generations.snapshot_keys = state.keys;
 
     for (size_t i = 0; i < survey->journal_count; i++) {
         const struct journal_file *journal = &survey->journals[i];
@@ -129,12 +131,20 @@ static int remove_leftovers(struct persist *persist, const struct survey *survey
     int rc = sync_now(persist, persist->dir.fd, problem);
     if (rc == 0)
         rc = remove_now(persist, SNAPSHOT_DRAFT_NAME, problem);
+    if (rc == 0)
+        rc = remove_now(persist, JOURNAL_DRAFT_NAME, problem);
     uint64_t generation = 0;
     while (rc == 0 && (rc = directory_next_journal(&persist->dir, &generation, problem)) == 0 &&
            generation > 0) {
         char name[JOURNAL_NAME_MAX];
-        if (!survey_uses(survey, generation))
-            rc = remove_now(persist, journal_name(name, generation), problem);
+        if (survey_uses(survey, generation))
+            continue;
+        struct stat info;
+        if (fstatat(persist->dir.fd, journal_name(name, generation), &info, 0) == 0 &&
+            generation > survey->snapshot.generation && info.st_size > FILE_HEADER_BYTES)
+            log_warning("%s/%s: dropped as a torn tail, since none of it was synced",
+                        persist->dir.path, name);
+        rc = remove_now(persist, name, problem);
     }
     return rc < 0 ? rc : sync_now(persist, persist->dir.fd, problem);
 }
@@ -160,7 +170,7 @@ static int secure_tail(struct persist *persist, const struct journal_file *journ
     return run_now(persist, (struct disk_op){.kind = DISK_SYNC, .fd = fd});
 }
 
-/* Returns a descriptor for appending, or a negative errno. */
+/* Drops any torn tail and reserved space. Returns a descriptor, or a negative errno. */
 static int reopen(struct persist *persist, const struct journal_file *journal,
                   struct problem *problem)
 {
@@ -168,7 +178,7 @@ static int reopen(struct persist *persist, const struct journal_file *journal,
     journal_name(name, journal->header.generation);
     bool torn = journal->size > journal->end && journal->last.kind != BLOCK_END;
     int fd = openat(persist->dir.fd, name, O_WRONLY | O_CLOEXEC);
-    if (fd < 0 || (torn && ftruncate(fd, (off_t)journal->end) < 0)) {
+    if (fd < 0 || (ftruncate(fd, (off_t)journal->end) < 0 && torn)) {
         int rc = problem_errno(problem, -errno, "cannot write %s/%s", persist->dir.path, name);
         if (fd >= 0)
             close(fd);

@@ -6,6 +6,7 @@
 #include <sys/resource.h>
 #include <sys/vfs.h>
 
+#include "common/bits.h"
 #include "daemon/base/log.h"
 
 enum {
@@ -14,20 +15,9 @@ enum {
     MAX_CHUNK = 8 << 20,
     RECOVERY_CHUNK = 64 << 10, /* a disk counts as full until it has this much to give */
     ZERO_BYTES = 256 << 10,
-    SMALL_REQUEST = 1 << 20,
 };
 
 #define CAUTION_NS (250 * NS_PER_MS)
-
-static uint64_t least(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}
-
-static uint64_t greatest(uint64_t a, uint64_t b)
-{
-    return a > b ? a : b;
-}
 
 static void set_error(struct reserve *reserve, int error)
 {
@@ -41,9 +31,9 @@ static void set_error(struct reserve *reserve, int error)
 /* The first failure may be down to asking for more than is needed, so only a second one denies. */
 static void fail(struct reserve *reserve, int error)
 {
-    if (reserve->cautious_until && reserve->wanted > reserve->limit) {
-        reserve->denied = reserve->wanted;
-        reserve->wanted = 0;
+    struct demand *demand = &reserve->demands[reserve->serving];
+    if (reserve->cautious_until && demand->wanted > reserve->limit) {
+        *demand = (struct demand){.denied = demand->wanted};
         set_error(reserve, error);
     }
     reserve->cautious_until = clock_monotonic_ns(reserve->clock) + CAUTION_NS;
@@ -54,6 +44,7 @@ static void on_done(void *ctx)
     struct reserve *reserve = ctx;
     int result = reserve->errand.result;
     if (result >= 0) {
+        reserve->available = excess_u64(reserve->available, reserve->target - reserve->limit);
         reserve->limit = reserve->target;
         if (!reserve->cautious_until)
             set_error(reserve, 0);
@@ -84,61 +75,65 @@ void reserve_attach(struct reserve *reserve, int fd, uint64_t size)
 {
     reserve->fd = fd;
     reserve->limit = size;
-    reserve->wanted = 0;
-    reserve->denied = 0;
+    memset(reserve->demands, 0, sizeof(reserve->demands));
     reserve->cautious_until = 0;
-    reserve->spare = UINT64_MAX;
+    reserve_measure(reserve);
 }
 
-enum store_status reserve_ask(struct reserve *reserve, uint64_t end)
-{
-    if (end <= reserve->limit)
-        return STORE_OK;
-    if (reserve->denied && end >= reserve->denied)
-        return STORE_REFUSED;
-    reserve->wanted = greatest(reserve->wanted, end);
-    return STORE_BUSY;
-}
-
-/* Local filesystems answer this from memory. Returns the most that the process may make a file. */
-static uint64_t measure(struct reserve *reserve)
+/* Local filesystems answer this from memory. */
+void reserve_measure(struct reserve *reserve)
 {
     struct statfs info;
     bool known = fstatfs(reserve->fd, &info) == 0 && info.f_blocks > 0;
-    reserve->spare = known ? (uint64_t)info.f_bavail * (uint64_t)info.f_frsize : UINT64_MAX;
+    reserve->available = known ? (uint64_t)info.f_bavail * (uint64_t)info.f_frsize : UINT64_MAX;
 
     /* Not every filesystem holds an allocation to the limit that it will hold the writes to. */
     struct rlimit file_size = {.rlim_cur = RLIM_INFINITY};
     getrlimit(RLIMIT_FSIZE, &file_size);
-    uint64_t ceiling = greatest(file_size.rlim_cur, reserve->limit);
-    reserve->spare = least(reserve->spare, ceiling - reserve->limit);
-    return ceiling;
+    reserve->ceiling = file_size.rlim_cur;
+}
+
+uint64_t reserve_spare(const struct reserve *reserve)
+{
+    return min_u64(excess_u64(reserve->available, reserve->leeway.margin),
+                   excess_u64(reserve->ceiling, reserve->limit));
+}
+
+enum store_status reserve_ask(struct reserve *reserve, uint64_t end, enum claim claim)
+{
+    if (end <= reserve->limit)
+        return STORE_OK;
+    struct demand *demand = &reserve->demands[claim];
+    if (demand->denied && end >= demand->denied)
+        return STORE_REFUSED;
+    demand->wanted = max_u64(demand->wanted, end);
+    return STORE_BUSY;
+}
+
+static uint64_t whole_pages(uint64_t bytes)
+{
+    return (bytes + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
 }
 
 /* Grows with the journal, and leaves most of a nearly full disk to the next snapshot. */
 static uint64_t chunk_size(const struct reserve *reserve)
 {
-    uint64_t chunk =
-        least(least(greatest(reserve->limit, MIN_CHUNK), MAX_CHUNK), reserve->spare / 8);
-    return reserve->error ? RECOVERY_CHUNK : greatest(chunk, PAGE_BYTES);
+    if (reserve->error)
+        return RECOVERY_CHUNK;
+    uint64_t spare = reserve_spare(reserve);
+    uint64_t share = max_u64(excess_u64(spare, reserve->leeway.snapshot) / 8, spare / 128);
+    uint64_t chunk = min_u64(max_u64(reserve->limit, MIN_CHUNK), MAX_CHUNK);
+    return max_u64(min_u64(chunk, share), PAGE_BYTES);
 }
 
-static void extend(struct reserve *reserve)
+static bool leaves(const struct reserve *reserve, uint64_t target, uint64_t bytes)
 {
-    uint64_t ceiling = measure(reserve);
-    uint64_t needed = greatest(reserve->wanted, reserve->limit + 1);
-    if (needed > ceiling) {
-        fail(reserve, -EFBIG);
-        return;
-    }
-    /* An allocation that fails may keep what it got, so a hopeless one must not fill the disk. */
-    if (needed - reserve->limit > greatest(reserve->spare, SMALL_REQUEST)) {
-        fail(reserve, -ENOSPC);
-        return;
-    }
+    return whole_pages(target) - whole_pages(reserve->limit) <=
+           excess_u64(reserve->available, bytes);
+}
 
-    uint64_t target = needed + (reserve->cautious_until ? 0 : chunk_size(reserve));
-    target = least((target + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES, ceiling);
+static void allocate(struct reserve *reserve, uint64_t target)
+{
     struct disk_op op = {
         .kind = DISK_ALLOCATE,
         .fd = reserve->fd,
@@ -147,26 +142,58 @@ static void extend(struct reserve *reserve)
         .len = target - reserve->limit,
     };
     if (reserve->zeros)
-        op = write_op(reserve->fd, reserve->zeros, least(op.len, ZERO_BYTES), op.offset);
+        op = write_op(reserve->fd, reserve->zeros, min_u64(op.len, ZERO_BYTES), op.offset);
     reserve->target = op.offset + op.len;
     errand_run(&reserve->errand, &op, 1);
+}
+
+/* Returns when the next step is due. */
+static int64_t extend(struct reserve *reserve, enum claim claim)
+{
+    reserve_measure(reserve);
+    reserve->serving = claim;
+    const struct leeway *leeway = &reserve->leeway;
+    uint64_t needed = max_u64(reserve->demands[claim].wanted, reserve->limit + 1);
+    uint64_t ahead = reserve->cautious_until ? 0 : chunk_size(reserve);
+    uint64_t target = min_u64(whole_pages(needed + ahead), reserve->ceiling);
+    if (needed > target) {
+        fail(reserve, -EFBIG);
+        return DUE_NOW;
+    }
+
+    /* The save itself waits for vital claims. */
+    if (leeway->saving && claim != CLAIM_VITAL &&
+        !leaves(reserve, target, leeway->margin + leeway->snapshot))
+        return DUE_NEVER;
+
+    /* This also keeps a hopeless allocation, which may hold on to what it got, off the disk. */
+    if (!leaves(reserve, target,
+                reserve->cautious_until ? leeway->margin >> claim : leeway->margin)) {
+        fail(reserve, -ENOSPC);
+        return DUE_NOW;
+    }
+    allocate(reserve, target);
+    return DUE_NEVER;
 }
 
 int64_t reserve_step(struct reserve *reserve, uint64_t used, int64_t now)
 {
     if (reserve->errand.busy)
         return DUE_NEVER;
-    if (now >= reserve->cautious_until) {
+    if (reserve->cautious_until && now >= reserve->cautious_until) {
         reserve->cautious_until = 0;
-        reserve->denied = 0;
+        for (size_t claim = 0; claim < CLAIM_COUNT; claim++)
+            reserve->demands[claim].denied = 0;
     }
 
-    bool ample = used + chunk_size(reserve) / 2 <= reserve->limit;
-    if (reserve->wanted > reserve->limit || (!ample && !reserve->cautious_until)) {
-        extend(reserve);
-        return reserve->errand.busy ? DUE_NEVER : DUE_NOW;
+    for (size_t claim = CLAIM_COUNT; claim-- > 0;) {
+        if (reserve->demands[claim].wanted > reserve->limit)
+            return extend(reserve, (enum claim)claim);
     }
-    if (!reserve->cautious_until)
-        set_error(reserve, 0);
-    return reserve->error ? reserve->cautious_until : DUE_NEVER;
+    if (reserve->cautious_until)
+        return reserve->error ? reserve->cautious_until : DUE_NEVER;
+    if (used + chunk_size(reserve) / 2 > reserve->limit)
+        return extend(reserve, CLAIM_GROWTH);
+    set_error(reserve, 0);
+    return DUE_NEVER;
 }

@@ -13,6 +13,7 @@ struct generations {
     uint64_t next;     /* that no snapshot can have named */
 
     uint64_t snapshot_bytes;
+    uint64_t snapshot_keys;
     uint64_t sealed_bytes; /* of the journal before the current one, while it is still needed */
 };
 

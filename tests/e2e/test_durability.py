@@ -197,6 +197,68 @@ def test_a_disk_smaller_than_the_compaction_minimum_is_enough(small_disk, new_da
     daemon.stop()
 
 
+def store(client, keys, size=10_000):
+    for key in keys:
+        assert client("SET", key, b"v" * size) == "OK"
+
+
+def test_overwrites_never_fill_a_disk_that_can_hold_two_snapshots(small_disk, new_daemon):
+    daemon = new_daemon()
+    daemon.dir = small_disk
+    with daemon.start().client() as client:
+        store(client, range(170))
+        for _ in range(12):
+            replies = client.pipeline(("SET", key, b"w" * 10_000) for key in range(100))
+            assert set(replies) == {"OK"}, daemon.log
+    daemon.stop()
+
+
+def test_writes_leave_room_for_a_save_that_is_held_up(small_disk, new_daemon):
+    daemon = new_daemon()
+    daemon.dir = small_disk
+    with daemon.start().client() as client:
+        store(client, range(150))
+        assert client("SAVE") == "OK"
+        obstacle = small_disk / "snapshot.tmp"
+        obstacle.mkdir()
+        wait_until(lambda: client.pipeline([("SET", 0, b"w" * 10_000)] * 20)[-1] != "OK",
+                   "a refusal")
+        obstacle.rmdir()
+        wait_until(lambda: client("SET", 0, b"w" * 10_000) == "OK", "writes to be accepted")
+    daemon.stop()
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("removal", ["DEL", "PEXPIRE", "FLUSHALL"])
+def test_a_disk_that_the_data_has_filled_is_freed_by_removing_keys(small_disk, new_daemon,
+                                                                   removal, restart):
+    daemon = new_daemon()
+    daemon.dir = small_disk
+    with daemon.start().client() as client:
+        count, refusal = write_until_refused(client)
+        assert "No space left" in refusal and count > 250
+    if restart:
+        daemon.kill()
+        daemon.start()
+    with daemon.client() as client:
+        if removal == "FLUSHALL":
+            # Not even removals that have used up their share stand in its way.
+            for seconds in itertools.count(1000):
+                if isinstance(client("EXPIRE", "key:0", seconds), Error):
+                    break
+            assert client("FLUSHALL") == "OK"
+        else:
+            for key in range(5, count):
+                assert client(removal, f"key:{key}", *[1] * (removal == "PEXPIRE")) == 1
+        wait_until(lambda: shutil.disk_usage(small_disk).used < 1 << 20, "a compaction")
+        wait_until(lambda: client.info()["journal_state"] == "ok", "the journal to recover")
+        store(client, range(100))
+    daemon.kill()
+    with daemon.start().client() as client:
+        assert len(client("KEYS", "*")) == (100 if removal == "FLUSHALL" else 105)
+    daemon.stop()
+
+
 def test_a_limit_on_file_size_refuses_writes_rather_than_losing_them(new_daemon):
     daemon = new_daemon().start()
     unlimited = resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE)

@@ -24,9 +24,10 @@ void fake_persist_attach(struct persist *persist, struct keyspace *ks)
     keyspace_set_journal(ks, record, persist);
 }
 
-enum store_status __wrap_persist_admit(struct persist *persist, size_t bytes)
+enum store_status __wrap_persist_admit(struct persist *persist, size_t bytes, enum claim claim)
 {
     (void)bytes;
+    (void)claim;
     persist->admissions++;
     return persist->admission;
 }

@@ -102,7 +102,7 @@ static void a_stalled_disk_bounds_the_backlog(void **state)
     for (int turn = 0; turn < 200; turn++, rig_turn(rig))
         accepted += set_now(rig, noise(accepted, 8), 100000) == STORE_OK;
     assert_in_range(accepted, 10, 30);
-    assert_int_equal(persist_admit(rig->persist, 1), STORE_BUSY);
+    assert_int_equal(persist_admit(rig->persist, 1, CLAIM_GROWTH), STORE_BUSY);
 
     persist_begin_transaction(rig->persist);
     assert_int_equal(set_now(rig, SLICE("cannot wait"), 4000000), STORE_OK);

@@ -261,6 +261,24 @@ static void a_cut_in_a_journal_that_is_continued_is_damage(void **state)
     assert_repairs_to(rig, 1);
 }
 
+static void a_journal_that_a_power_cut_parted_from_the_last_is_dropped_aloud(void **state)
+{
+    struct rig *rig = *state;
+    rig_open(rig);
+    rig_set(rig, "first", 10);
+    size_t size = file_size(rig->dir.text, "journal.1");
+    rig->sim.held_kinds = KIND(DISK_SYNC_DATA);
+    persist_save(rig->persist, NULL);
+    rig_run_for(rig, 100);
+    rig_set(rig, "second", 10);
+    rig_kill(rig);
+
+    assert_int_equal(truncate(path_in(rig->dir.text, "journal.1").text, (off_t)size), 0);
+    rig->config.boot = LATER_BOOT;
+    assert_loads(rig, 1);
+    assert_contains(take_log(), "journal.2: dropped as a torn tail");
+}
+
 static void a_missing_first_snapshot_is_noticed_and_costs_nothing(void **state)
 {
     struct rig *rig = *state;
@@ -342,6 +360,7 @@ static void a_start_clears_leftovers_and_nothing_else(void **state)
     put_file(rig, "journal.3", SLICE("half a head"));
     put_file(rig, "journal.3.bak", SLICE("the user's"));
     put_file(rig, "snapshot.tmp", SLICE("half a snapshot"));
+    put_file(rig, "journal.tmp", SLICE("half a repair"));
     assert_loads(rig, 2 * UNITS);
     assert_string_equal(listing(rig->dir.text).text, "journal.2 journal.3.bak snapshot");
     buffer_release(&old.journal);
@@ -414,6 +433,7 @@ int main(void)
         RIG_TEST(a_missing_journal_is_noticed),
         RIG_TEST(a_missing_second_journal_is_noticed),
         RIG_TEST(a_cut_in_a_journal_that_is_continued_is_damage),
+        RIG_TEST(a_journal_that_a_power_cut_parted_from_the_last_is_dropped_aloud),
         RIG_TEST(a_missing_first_snapshot_is_noticed_and_costs_nothing),
         RIG_TEST(a_missing_later_snapshot_is_noticed),
         RIG_TEST(files_from_elsewhere_are_noticed),
