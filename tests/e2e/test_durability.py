@@ -266,7 +266,7 @@ def test_a_limit_on_file_size_refuses_writes_rather_than_losing_them(new_daemon)
     with daemon.client() as client:
         assert "File too large" in client("SET", "large", b"v" * (2 << 20))
         assert sum(1 for _ in overwrite(client, 30)) == 30
-        assert client.info()["rdb_saves"] >= 2
+        wait_until(lambda: client.info()["rdb_saves"] >= 2, "two compactions")
     daemon.kill()
     with daemon.start().client() as client:
         assert client("MGET", "large", 9) == [None, bytes([29]) * 10_000]
