@@ -8,8 +8,21 @@
 
 #include "common/layout.h"
 
+enum {
+    HASH_SHORT_KEY_MAX = 32
+};
+
+/* Apart, so that a caller can have all the code for short keys inlined and none of the rest. */
+__attribute__((noinline, unused)) static uint64_t hash_long_key(const struct segment_header *header,
+                                                                struct slice key)
+{
+    return XXH3_64bits_withSecret(key.data, key.len, header->hash_secret, HASH_SECRET_BYTES);
+}
+
 static inline uint64_t hash_key(const struct segment_header *header, struct slice key)
 {
+    if (key.len > HASH_SHORT_KEY_MAX)
+        return hash_long_key(header, key);
     return XXH3_64bits_withSecret(key.data, key.len, header->hash_secret, HASH_SECRET_BYTES);
 }
 

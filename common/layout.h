@@ -48,6 +48,7 @@ struct segment_header {
 
 static_assert(sizeof(struct segment_header) <= SEGMENT_HEADER_BYTES, "the header fits its page");
 static_assert(offsetof(struct segment_header, hash_secret) == 128, "the same for every libc");
+static_assert(offsetof(struct segment_header, life) == SEGMENT_LIFE_OFFSET, "see segment_is_live");
 static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "atomics must work between processes");
 
 /*

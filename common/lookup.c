@@ -5,17 +5,16 @@
  */
 #include "common/lookup.h"
 
-#include <linux/futex.h>
 #include <time.h>
 
 #include "common/change.h"
 #include "common/hash.h"
 #include "common/packed.h"
+#include "common/view.h"
 
-/* A test compiles this file with these defined, to run the writer between any two accesses. */
-#ifndef LOOKUP_BEFORE_ACCESS
-#define LOOKUP_BEFORE_ACCESS() ((void)0)
-#define LOOKUP_CLOCK_MS()      wall_clock_ms()
+/* A test defines this, to run on a clock of its own. */
+#ifndef LOOKUP_CLOCK_MS
+#define LOOKUP_CLOCK_MS() wall_clock_ms()
 
 static int64_t wall_clock_ms(void)
 {
@@ -24,9 +23,6 @@ static int64_t wall_clock_ms(void)
     return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 #endif
-
-/* Each public call becomes one function that is specialised for its question. */
-#define INLINED static inline __attribute__((always_inline))
 
 enum {
     MAX_TRIES = 8,
@@ -64,47 +60,10 @@ struct found {
     uint64_t meta;
 };
 
-INLINED const struct segment_header *header_of(const struct segment_view *view)
-{
-    return (const void *)view->base;
-}
-
-/* Whether `len` bytes at `offset` are a place that the daemon could have linked to. */
-INLINED bool in_bounds(const struct segment_view *view, uint64_t offset, uint64_t len)
-{
-    uint64_t end;
-    return offset % sizeof(uint64_t) == 0 && !__builtin_add_overflow(offset, len, &end) &&
-           end <= view->size;
-}
-
-/* Acquire pairs with the daemon's release: what a word links to was written before the word. */
-INLINED uint64_t load(const struct segment_view *view, uint64_t offset)
-{
-    LOOKUP_BEFORE_ACCESS();
-    const _Atomic uint64_t *word = (const void *)(view->base + offset);
-    return atomic_load_explicit(word, memory_order_acquire);
-}
-
-INLINED struct slice bytes_at(const struct segment_view *view, uint64_t offset, size_t len)
-{
-    LOOKUP_BEFORE_ACCESS();
-    return (struct slice){view->base + offset, len};
-}
-
 INLINED struct slice value_of(const struct segment_view *view, struct found entry)
 {
-    return bytes_at(view, entry.offset + meta_key_start(entry.meta) + meta_key_len(entry.meta),
-                    meta_value_len(entry.meta));
-}
-
-INLINED bool still_valid(const struct read *read)
-{
-    /*
-     * The fence keeps the plain reads of keys and values before this load. It pairs with the fence
-     * that follows the daemon's store of an epoch: whoever saw reused memory sees that epoch too.
-     */
-    atomic_thread_fence(memory_order_acquire);
-    return load(read->view, offsetof(struct segment_header, epoch)) - read->epoch < GRACE_EPOCHS;
+    return view_bytes(view, entry.offset + meta_key_start(entry.meta) + meta_key_len(entry.meta),
+                      meta_value_len(entry.meta));
 }
 
 INLINED enum lookup_status search_table(const struct segment_view *view, uint64_t table,
@@ -113,21 +72,21 @@ INLINED enum lookup_status search_table(const struct segment_view *view, uint64_
     if (table == 0)
         return LOOKUP_MISSING;
     uint64_t link = table_offset(table) + (hash & table_mask(table)) * sizeof(uint64_t);
-    if (!in_bounds(view, link, sizeof(uint64_t)))
+    if (!view_holds(view, link, sizeof(uint64_t)))
         return LOOKUP_FAILED;
 
     for (unsigned walked = 0; walked < MAX_CHAIN; walked++) {
-        uint64_t offset = load(view, link);
+        uint64_t offset = view_load(view, link);
         if (offset == 0)
             return LOOKUP_MISSING;
-        if (!in_bounds(view, offset, sizeof(struct entry)))
+        if (!view_holds(view, offset, sizeof(struct entry)))
             return LOOKUP_FAILED;
 
-        uint64_t meta = load(view, offset + offsetof(struct entry, meta));
+        uint64_t meta = view_load(view, offset + offsetof(struct entry, meta));
         if (meta_key_len(meta) == key.len) {
-            if (!in_bounds(view, offset, meta_entry_size(meta)))
+            if (offset + meta_entry_size(meta) > view->size)
                 return LOOKUP_FAILED;
-            if (slice_equal(bytes_at(view, offset + meta_key_start(meta), key.len), key)) {
+            if (slice_equal(view_bytes(view, offset + meta_key_start(meta), key.len), key)) {
                 *out = (struct found){offset, meta};
                 return LOOKUP_FOUND;
             }
@@ -144,23 +103,23 @@ INLINED enum lookup_status search_table(const struct segment_view *view, uint64_
 INLINED enum lookup_status search(const struct segment_view *view, uint64_t pair, struct slice key,
                                   uint64_t hash, struct found *out)
 {
-    if (pair == 0 || !in_bounds(view, pair, sizeof(struct table_pair)))
+    if (pair == 0 || !view_holds(view, pair, sizeof(struct table_pair)))
         return LOOKUP_FAILED;
     uint64_t second_word = pair + sizeof(uint64_t);
 
-    uint64_t old_table = load(view, pair);
+    uint64_t old_table = view_load(view, pair);
     enum lookup_status status = search_table(view, old_table, key, hash, out);
     if (status != LOOKUP_MISSING)
         return status;
 
     /* Loaded only now, so it covers any rehash that began during the first search. */
-    uint64_t new_table = load(view, second_word);
+    uint64_t new_table = view_load(view, second_word);
     status = search_table(view, new_table, key, hash, out);
     if (status != LOOKUP_MISSING)
         return status;
 
     /* A rehash ends by replacing the first word, and only then clears the second. */
-    return load(view, pair) == old_table ? LOOKUP_MISSING : LOOKUP_FAILED;
+    return view_load(view, pair) == old_table ? LOOKUP_MISSING : LOOKUP_FAILED;
 }
 
 /*
@@ -171,8 +130,8 @@ INLINED enum lookup_status search(const struct segment_view *view, uint64_t pair
 static enum lookup_status check_deadline(const struct segment_view *view, uint64_t entry,
                                          int64_t *now_ms, int64_t *ttl_ms)
 {
-    int64_t deadline =
-        (int64_t)load(view, entry + sizeof(struct entry) + offsetof(struct entry_expiry, deadline));
+    int64_t deadline = (int64_t)view_load(view, entry + sizeof(struct entry) +
+                                                    offsetof(struct entry_expiry, deadline));
     if (deadline == NO_DEADLINE)
         return LOOKUP_FOUND;
     if (deadline < *now_ms)
@@ -192,7 +151,7 @@ INLINED enum lookup_status copy_out(struct read *read, struct slice bytes)
     if (bytes.len > read->cap)
         return LOOKUP_TOO_SMALL;
     /* A length that is garbage could sweep through holes, and reading a hole allocates it. */
-    if (bytes.len >= LARGE_COPY && !still_valid(read))
+    if (bytes.len >= LARGE_COPY && !view_is_unchanged(read->view, read->epoch))
         return LOOKUP_FAILED;
     slice_copy(read->buf, bytes);
     return LOOKUP_FOUND;
@@ -223,22 +182,22 @@ INLINED enum lookup_status ask_collection(struct read *read, enum question quest
     if (link.len != sizeof(collection))
         return LOOKUP_FAILED;
     memcpy(&collection, link.data, sizeof(collection));
-    if (!in_bounds(view, collection, sizeof(struct shared_collection)))
+    if (!view_holds(view, collection, sizeof(struct shared_collection)))
         return LOOKUP_FAILED;
 
     enum lookup_status status = LOOKUP_FOUND;
     if (question == ASK_HASH_SIZE || question == ASK_SET_SIZE) {
-        read->size = load(view, collection + offsetof(struct shared_collection, size));
+        read->size = view_load(view, collection + offsetof(struct shared_collection, size));
     } else {
         struct found item;
         status = search(view, collection + offsetof(struct shared_collection, pair), read->item,
-                        hash_key(header_of(view), read->item), &item);
+                        hash_key(view_header(view), read->item), &item);
         if (status == LOOKUP_FOUND && question == ASK_FIELD)
             status = copy_out(read, value_of(view, item));
     }
 
     /* After a rename, the collection may hold things that this key never did. */
-    bool moved = load(view, owner.offset + offsetof(struct entry, meta)) & META_MOVED;
+    bool moved = view_load(view, owner.offset + offsetof(struct entry, meta)) & META_MOVED;
     return moved ? LOOKUP_FAILED : status;
 }
 
@@ -272,8 +231,8 @@ INLINED enum lookup_status ask_entry(struct read *read, enum question question, 
 INLINED enum lookup_status try_once(struct read *read, enum question question)
 {
     const struct segment_view *view = read->view;
-    uint64_t hash = hash_key(header_of(view), read->key);
-    uint64_t root = load(view, offsetof(struct segment_header, root));
+    uint64_t hash = hash_key(view_header(view), read->key);
+    uint64_t root = view_load(view, offsetof(struct segment_header, root));
 
     struct found entry;
     enum lookup_status status = search(view, root, read->key, hash, &entry);
@@ -292,18 +251,16 @@ INLINED enum lookup_status try_once(struct read *read, enum question question)
             return status;
     }
     if (view->hints)
-        hint_stamp(&view->hints[hint_index(hash, view->hint_mask)], header_of(view));
+        hint_stamp(&view->hints[hint_index(hash, view->hint_mask)], view_header(view));
     return ask_entry(read, question, entry);
 }
 
 INLINED enum lookup_status ask(struct read *read, enum question question)
 {
     for (unsigned tries = 0; tries < MAX_TRIES; tries++) {
-        read->epoch = load(read->view, offsetof(struct segment_header, epoch));
-        if (load(read->view, offsetof(struct segment_header, signature)) != LAYOUT_SIGNATURE)
-            break;
+        read->epoch = view_load(read->view, offsetof(struct segment_header, epoch));
         enum lookup_status status = try_once(read, question);
-        if (status != LOOKUP_FAILED && still_valid(read))
+        if (status != LOOKUP_FAILED && view_is_unchanged(read->view, read->epoch))
             return status;
     }
     return LOOKUP_FAILED;
@@ -329,14 +286,7 @@ static enum lookup_status ask_for_size(const struct segment_view *view, struct s
 
 bool segment_is_readable(const struct segment_view *view)
 {
-    return load(view, offsetof(struct segment_header, signature)) == LAYOUT_SIGNATURE;
-}
-
-bool segment_is_live(const struct segment_view *view)
-{
-    /* Acquire keeps the lookup after this load, so it cannot read an earlier mapping's bytes. */
-    uint32_t word = atomic_load_explicit(&header_of(view)->life.word, memory_order_acquire);
-    return (word & FUTEX_TID_MASK) != 0 && !(word & FUTEX_OWNER_DIED);
+    return view_load(view, offsetof(struct segment_header, signature)) == LAYOUT_SIGNATURE;
 }
 
 enum lookup_status lookup_string(const struct segment_view *view, struct slice key, void *buf,
@@ -386,24 +336,25 @@ enum lookup_status lookup_ttl(const struct segment_view *view, struct slice key,
 }
 
 /* Nothing here is validated: at worst it warms the wrong lines. */
-void lookup_prefetch(const struct segment_view *view, const struct slice *keys, size_t count)
+__attribute__((flatten)) void lookup_prefetch(const struct segment_view *view,
+                                              const struct slice *keys, size_t count)
 {
     enum {
         DEPTH = 3
     };
-    uint64_t root = load(view, offsetof(struct segment_header, root));
-    if (!in_bounds(view, root, sizeof(struct table_pair)))
+    uint64_t root = view_load(view, offsetof(struct segment_header, root));
+    if (!view_holds(view, root, sizeof(struct table_pair)))
         return;
-    uint64_t table = load(view, root);
+    uint64_t table = view_load(view, root);
     if (table == 0)
         return;
 
     uint64_t links[LOOKUP_PREFETCH_MAX];
     size_t live = 0;
     for (size_t i = 0; i < count && i < LOOKUP_PREFETCH_MAX; i++) {
-        uint64_t slot = hash_key(header_of(view), keys[i]) & table_mask(table);
+        uint64_t slot = hash_key(view_header(view), keys[i]) & table_mask(table);
         uint64_t link = table_offset(table) + slot * sizeof(uint64_t);
-        if (in_bounds(view, link, sizeof(uint64_t))) {
+        if (view_holds(view, link, sizeof(uint64_t))) {
             __builtin_prefetch(view->base + link);
             links[live++] = link;
         }
@@ -414,8 +365,8 @@ void lookup_prefetch(const struct segment_view *view, const struct slice *keys, 
         size_t chains = live;
         live = 0;
         for (size_t i = 0; i < chains; i++) {
-            uint64_t entry = load(view, links[i]);
-            bool follow = entry != 0 && in_bounds(view, entry, CACHE_LINE);
+            uint64_t entry = view_load(view, links[i]);
+            bool follow = entry != 0 && view_holds(view, entry, CACHE_LINE);
             links[live] = follow ? entry : 0;
             __builtin_prefetch(view->base + links[live]);
             __builtin_prefetch(view->base + links[live] + CACHE_LINE - 1);

@@ -7,12 +7,14 @@
 #ifndef SHMDICT_COMMON_LOOKUP_H
 #define SHMDICT_COMMON_LOOKUP_H
 
+#include <linux/futex.h>
 #include <stdatomic.h>
 #include <stdint.h>
 
 #include "common/slice.h"
 
 #define SEGMENT_HEADER_BYTES 4096
+#define SEGMENT_LIFE_OFFSET  64
 
 /* Every byte that a view names must stay mapped while any thread may be using the view. */
 struct segment_view {
@@ -27,14 +29,21 @@ enum lookup_status {
     LOOKUP_MISSING,
     LOOKUP_WRONG_TYPE,
     LOOKUP_TOO_SMALL, /* `*len` is the size needed */
-    LOOKUP_FAILED,    /* no try gave a valid answer, or the layout is unknown: ask the daemon */
+    LOOKUP_FAILED,    /* no try gave a valid answer: ask the daemon */
 };
 
-/* Whether this build can read the segment. False too once a successor has emptied it. */
+/* Whether this build knows the layout, which all else assumes. False too once a successor has
+ * emptied the segment, after which every lookup fails. */
 bool segment_is_readable(const struct segment_view *view);
 
 /* Whether the daemon that made the segment is serving. One load; false for a page of zeros. */
-bool segment_is_live(const struct segment_view *view);
+static inline bool segment_is_live(const struct segment_view *view)
+{
+    /* Acquire keeps the lookup after this load, so it cannot read an earlier mapping's bytes. */
+    const _Atomic uint32_t *life = (const void *)(view->base + SEGMENT_LIFE_OFFSET);
+    uint32_t word = atomic_load_explicit(life, memory_order_acquire);
+    return (word & FUTEX_TID_MASK) != 0 && !(word & FUTEX_OWNER_DIED);
+}
 
 /* Unless the result is LOOKUP_FOUND, what these leave in `buf` is unspecified. */
 enum lookup_status lookup_string(const struct segment_view *view, struct slice key, void *buf,

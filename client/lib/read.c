@@ -8,6 +8,7 @@
 #include "client/lib/failure.h"
 #include "client/lib/request.h"
 #include "common/limits.h"
+#include "common/lookup_quick.h"
 
 #define ALWAYS_INLINE __attribute__((always_inline)) inline
 
@@ -224,13 +225,27 @@ static shmdict_status read_count(shmdict *d, enum query_kind kind, struct slice 
     return status;
 }
 
-shmdict_status shmdict_get(shmdict *d, const void *key, size_t key_len, void *buf, size_t cap,
-                           size_t *value_len)
+/* Not inlined, so that shmdict_get needs no stack frame for it. */
+__attribute__((noinline)) static shmdict_status get_thoroughly(shmdict *d, const void *key,
+                                                               size_t key_len, void *buf,
+                                                               size_t cap, size_t *value_len)
 {
     if (!value_len)
         return FAILURE_NULL();
     return read_key(
         d, (struct query){QUERY_STRING, {key, key_len}, .buf = buf, .cap = cap, .len = value_len});
+}
+
+__attribute__((flatten)) shmdict_status shmdict_get(shmdict *d, const void *key, size_t key_len,
+                                                    void *buf, size_t cap, size_t *value_len)
+{
+    if (d && key && buf && value_len) {
+        const struct segment_view *view = mapping_view(&d->mapping);
+        if (segment_is_live(view) &&
+            lookup_string_quickly(view, (struct slice){key, key_len}, buf, cap, value_len))
+            return SHMDICT_OK;
+    }
+    return get_thoroughly(d, key, key_len, buf, cap, value_len);
 }
 
 shmdict_status shmdict_get_alloc(shmdict *d, const void *key, size_t key_len, char **value,

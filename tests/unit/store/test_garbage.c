@@ -1,7 +1,7 @@
 /* Whatever bytes a segment holds, a lookup ends, and stays inside the segment and its buffer. */
 #include <sys/mman.h>
 
-#include "common/layout.h"
+#include "common/lookup_quick.h"
 #include "tests/unit/store/model.h"
 
 enum {
@@ -37,6 +37,8 @@ static void ask_everything(struct slice key, struct slice item)
     uint64_t size;
     int64_t ttl;
     lookup_prefetch(&view, (struct slice[]){key, item}, 2);
+    if (lookup_string_quickly(&view, key, buf, sizeof(buf), &len))
+        assert_true(len <= sizeof(buf));
     const enum lookup_status results[] = {
         lookup_string(&view, key, buf, sizeof(buf), &len),
         lookup_field(&view, key, item, buf, sizeof(buf), &len),

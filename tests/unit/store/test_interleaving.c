@@ -4,6 +4,7 @@
  * lookup runs after each single store of the writer. An answer must be one that was true at some
  * moment during the lookup.
  */
+#include "common/lookup_quick.h"
 #include "common/packed.h"
 
 #include "daemon/store/load.h"
@@ -20,6 +21,7 @@ enum {
 /* What is read: key 0, which is a string, or field 0 of a packed or nested hash under key 0. */
 enum subject {
     STRING,
+    QUICK_STRING, /* through the shortcut first */
     PACKED_FIELD,
     NESTED_FIELD,
     SUBJECT_COUNT,
@@ -52,6 +54,11 @@ static struct {
     struct answer seen[MAX_TRUTHS];
     size_t seen_count;
 } t;
+
+static bool is_string(void)
+{
+    return t.subject == STRING || t.subject == QUICK_STRING;
+}
 
 /* ---- The truth, as the daemon sees it ---- */
 
@@ -119,7 +126,7 @@ static void put_in(struct slice hash, unsigned number)
     struct name value;
     struct slice pair[] = {numbered(&name, number), numbered(&value, ++t.version)};
     struct value old;
-    if (t.subject == STRING)
+    if (is_string())
         apply((struct change){CHANGE_STRING, pair[0], .value = pair[1]});
     else
         apply(
@@ -131,7 +138,7 @@ static void take_out(unsigned number)
 {
     struct name name;
     struct slice element = numbered(&name, number);
-    if (t.subject == STRING)
+    if (is_string())
         apply((struct change){CHANGE_DELETE, .key = element});
     else
         apply((struct change){CHANGE_REMOVE, t.key, .items = &element, .item_count = 1});
@@ -231,13 +238,13 @@ static void append(void)
 static void rename_away_and_change(void)
 {
     apply((struct change){CHANGE_RENAME, t.key, .value = SLICE("other")});
-    put_in(SLICE("other"), t.subject == STRING);
+    put_in(SLICE("other"), is_string());
 }
 
 static void rename_into_place(void)
 {
     apply((struct change){CHANGE_COPY, t.key, .value = SLICE("other")});
-    put_in(SLICE("other"), t.subject == STRING);
+    put_in(SLICE("other"), is_string());
     apply((struct change){CHANGE_RENAME, SLICE("other"), .value = t.key});
 }
 
@@ -277,7 +284,7 @@ static void restore(void)
     struct name value;
     struct slice pair[] = {t.key, numbered(&value, ++t.version)};
     struct change change = {CHANGE_STRING, t.key, .value = pair[1]};
-    if (t.subject != STRING)
+    if (!is_string())
         change = (struct change){CHANGE_NEW_HASH, t.key, .items = pair, .item_count = 2};
     size_t applied;
     assert_int_equal(load_begin(t.rig.ks, LOAD_RESTORE, 0, 0), STORE_OK);
@@ -310,9 +317,12 @@ static writer_step *const steps[] = {
 
 static struct answer read_subject(void)
 {
-    struct answer answer = {0};
+    struct answer answer = {.status = LOOKUP_FOUND};
+    if (t.subject == QUICK_STRING &&
+        lookup_string_quickly(&t.rig.view, t.key, answer.bytes, ANSWER_MAX, &answer.len))
+        return answer;
     answer.status =
-        t.subject == STRING
+        is_string()
             ? lookup_string(&t.rig.view, t.key, answer.bytes, ANSWER_MAX, &answer.len)
             : lookup_field(&t.rig.view, t.key, t.key, answer.bytes, ANSWER_MAX, &answer.len);
     return answer;

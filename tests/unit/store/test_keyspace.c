@@ -1,5 +1,6 @@
 /* Changes: what they do, that they do nothing when they fail, and who hears of them. */
 #include "common/limits.h"
+#include "common/lookup_quick.h"
 #include "daemon/store/load.h"
 #include "tests/support/failing_alloc.h"
 #include "tests/unit/store/model.h"
@@ -177,6 +178,37 @@ static void bad_changes_are_refused(void **state)
     assert_int_equal(keyspace_size(rig.ks), 2);
 }
 
+static void the_shortcut_is_exact_at_every_length(void **state)
+{
+    (void)state;
+    char bytes[300];
+    for (size_t i = 0; i < sizeof(bytes); i++)
+        bytes[i] = (char)(i % 251 + 1);
+
+    for (size_t trial = 0; trial < 40 * sizeof(bytes); trial++) {
+        struct slice key = {bytes, trial % 40};
+        struct slice value = {bytes, trial / 40};
+        rig_apply(&rig, (struct change){.kind = CHANGE_FLUSH});
+        rig_apply(&rig, (struct change){CHANGE_STRING, key, .value = value});
+
+        char buf[sizeof(bytes) + 2] = {0};
+        size_t len = 0;
+        bool found = lookup_string_quickly(&rig.view, key, buf + 1, value.len, &len);
+        assert_int_equal(found, key.len <= 32 && value.len <= 255);
+        assert_slice_equal((struct slice){buf + 1, len}, found ? value : SLICE(""));
+        assert_int_equal(buf[0] | buf[1 + len], 0);
+        assert_false(value.len > 0 &&
+                     lookup_string_quickly(&rig.view, key, buf, value.len - 1, &len));
+
+        /* With four slots, a quarter of these land in the key's chain. */
+        char other[40];
+        slice_copy(other, key);
+        other[key.len ? value.len % key.len : 0] ^= (char)(1 + value.len % 127);
+        assert_false(key.len > 0 && lookup_string_quickly(&rig.view, (struct slice){other, key.len},
+                                                          buf, 300, &len));
+    }
+}
+
 static bool is_packed(struct slice key)
 {
     struct value value;
@@ -281,6 +313,7 @@ int main(void)
         keyspace_test(the_journal_hears_of_exactly_what_happens),
         keyspace_test(the_watcher_hears_of_effects_only),
         keyspace_test(bad_changes_are_refused),
+        keyspace_test(the_shortcut_is_exact_at_every_length),
         keyspace_test(hashes_are_packed_up_to_128_fields_of_64_bytes),
         keyspace_test(appending_copies_only_logarithmically_often),
         keyspace_test(untouched_keys_expire_and_the_keyspace_then_sleeps),
