@@ -52,6 +52,25 @@ static_assert(offsetof(struct segment_header, life) == SEGMENT_LIFE_OFFSET, "see
 static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "atomics must work between processes");
 
 /*
+ * A link to an entry carries the top bits of that entry's hash. A search so knows which way it will
+ * go before the entry has arrived from memory, and the processor does not run ahead in vain.
+ *
+ *   63    56 55         0
+ *   │  tag  │  offset   │
+ */
+#define LINK_TAG_MASK (UINT64_C(0xff) << 56)
+
+static inline uint64_t link_offset(uint64_t link)
+{
+    return link & ~LINK_TAG_MASK;
+}
+
+static inline bool link_may_match(uint64_t link, uint64_t hash)
+{
+    return ((link ^ hash) & LINK_TAG_MASK) == 0;
+}
+
+/*
  * A table is an array of links. One word says where it is and how large, so that a reader never
  * pairs one table's place with another's size:
  *

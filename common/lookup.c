@@ -76,22 +76,24 @@ INLINED enum lookup_status search_table(const struct segment_view *view, uint64_
         return LOOKUP_FAILED;
 
     for (unsigned walked = 0; walked < MAX_CHAIN; walked++) {
-        uint64_t offset = view_load(view, link);
+        uint64_t word = view_load(view, link);
+        uint64_t offset = link_offset(word);
         if (offset == 0)
             return LOOKUP_MISSING;
         if (!view_holds(view, offset, sizeof(struct entry)))
             return LOOKUP_FAILED;
 
-        uint64_t meta = view_load(view, offset + offsetof(struct entry, meta));
-        if (meta_key_len(meta) == key.len) {
-            if (offset + meta_entry_size(meta) > view->size)
-                return LOOKUP_FAILED;
-            if (slice_equal(view_bytes(view, offset + meta_key_start(meta), key.len), key)) {
-                *out = (struct found){offset, meta};
-                return LOOKUP_FOUND;
-            }
-        }
         link = offset + offsetof(struct entry, next);
+        if (!link_may_match(word, hash))
+            continue;
+
+        uint64_t meta = view_load(view, offset + offsetof(struct entry, meta));
+        if (offset + meta_entry_size(meta) > view->size)
+            return LOOKUP_FAILED;
+        if (slice_equal(view_bytes(view, offset + meta_key_start(meta), meta_key_len(meta)), key)) {
+            *out = (struct found){offset, meta};
+            return LOOKUP_FOUND;
+        }
     }
     return LOOKUP_FAILED;
 }
@@ -340,7 +342,7 @@ __attribute__((flatten)) void lookup_prefetch(const struct segment_view *view,
                                               const struct slice *keys, size_t count)
 {
     enum {
-        DEPTH = 3
+        DEPTH = 4
     };
     uint64_t root = view_load(view, offsetof(struct segment_header, root));
     if (!view_holds(view, root, sizeof(struct table_pair)))
@@ -350,27 +352,31 @@ __attribute__((flatten)) void lookup_prefetch(const struct segment_view *view,
         return;
 
     uint64_t links[LOOKUP_PREFETCH_MAX];
+    uint64_t hashes[LOOKUP_PREFETCH_MAX];
     size_t live = 0;
     for (size_t i = 0; i < count && i < LOOKUP_PREFETCH_MAX; i++) {
-        uint64_t slot = hash_key(view_header(view), keys[i]) & table_mask(table);
-        uint64_t link = table_offset(table) + slot * sizeof(uint64_t);
+        hashes[live] = hash_key(view_header(view), keys[i]);
+        uint64_t link = table_offset(table) + (hashes[live] & table_mask(table)) * sizeof(uint64_t);
         if (view_holds(view, link, sizeof(uint64_t))) {
             __builtin_prefetch(view->base + link);
             links[live++] = link;
         }
     }
 
-    /* Each round follows every chain one link further. An entry starts with its link. */
+    /* Each round goes a link further in the chains whose key is still to come. An entry starts with
+     * its link. */
     for (unsigned depth = 0; depth < DEPTH; depth++) {
         size_t chains = live;
         live = 0;
         for (size_t i = 0; i < chains; i++) {
-            uint64_t entry = view_load(view, links[i]);
+            uint64_t word = view_load(view, links[i]);
+            uint64_t entry = link_offset(word);
             bool follow = entry != 0 && view_holds(view, entry, CACHE_LINE);
             links[live] = follow ? entry : 0;
             __builtin_prefetch(view->base + links[live]);
             __builtin_prefetch(view->base + links[live] + CACHE_LINE - 1);
-            live += follow;
+            hashes[live] = hashes[i];
+            live += follow & !link_may_match(word, hashes[i]);
         }
     }
 }

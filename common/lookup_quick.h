@@ -42,13 +42,16 @@ INLINED bool lookup_string_quickly(const struct segment_view *shared, struct sli
         return false;
 
     for (unsigned walked = 0; walked < QUICK_CHAIN_MAX; walked++) {
-        at = view_load(view, at); /* an entry starts with its link */
+        uint64_t link = view_load(view, at); /* an entry starts with its link */
+        at = link_offset(link);
         if (at == 0 || !view_holds(view, at, QUICK_ENTRY_MAX))
             return false;
+        if (!link_may_match(link, hash))
+            continue;
         uint64_t meta = view_load(view, at + offsetof(struct entry, meta));
         if ((meta & QUICK_META_MASK) != key.len ||
             !short_equal(view_bytes(view, at + sizeof(struct entry), key.len), key))
-            continue;
+            return false;
 
         size_t value_len = meta >> META_VALUE_SHIFT & QUICK_VALUE_MAX;
         if (value_len > cap)

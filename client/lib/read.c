@@ -236,8 +236,9 @@ __attribute__((noinline)) static shmdict_status get_thoroughly(shmdict *d, const
         d, (struct query){QUERY_STRING, {key, key_len}, .buf = buf, .cap = cap, .len = value_len});
 }
 
-__attribute__((flatten)) shmdict_status shmdict_get(shmdict *d, const void *key, size_t key_len,
-                                                    void *buf, size_t cap, size_t *value_len)
+/* It has no array on its stack, so a canary would only lengthen it. */
+__attribute__((flatten, no_stack_protector)) shmdict_status
+shmdict_get(shmdict *d, const void *key, size_t key_len, void *buf, size_t cap, size_t *value_len)
 {
     if (d && key && buf && value_len) {
         const struct segment_view *view = mapping_view(&d->mapping);

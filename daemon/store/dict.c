@@ -42,7 +42,8 @@ static inline struct place locate(const struct dict_type *type, struct dict *dic
             continue;
         place.link = table_bucket(table_of(type, dict, place.table), place.hash);
         while ((place.node = link_follow(type, place.link))) {
-            if (type->equal(type->key(place.node), key))
+            if (link_may_match(link_get(place.link), place.hash) &&
+                type->equal(type->key(place.node), key))
                 return place;
             place.link = &place.node->next;
         }
@@ -58,7 +59,7 @@ static int insert(const struct dict_type *type, struct dict *dict, struct dict_n
     dict_grow_if_due(type, dict);
 
     unsigned newest = dict_is_rehashing(dict);
-    chain_push(type, table_bucket(table_of(type, dict, newest), hash), node);
+    table_push(type, table_of(type, dict, newest), node, hash);
     dict->used[newest]++;
     dict->changes++;
     return 0;
@@ -117,7 +118,7 @@ int dict_replace(const struct dict_type *type, struct dict *dict, struct dict_no
         return insert(type, dict, node, place.hash);
 
     link_set(&node->next, link_get(&place.node->next));
-    bypass(type, dict, place, link_to(type, node));
+    bypass(type, dict, place, link_to(type, node, place.hash));
     if (!old)
         release(type, place.node);
     return 0;
@@ -142,33 +143,36 @@ bool dict_delete(const struct dict_type *type, struct dict *dict, struct slice k
 
 enum {
     PREFETCH_KEYS = 32,
-    PREFETCH_DEPTH = 3,
+    PREFETCH_DEPTH = 4,
 };
 
 static void prefetch_batch(const struct dict_type *type, const struct dict *dict,
                            const struct slice *keys, size_t count)
 {
     const dict_link *links[2 * PREFETCH_KEYS];
+    uint64_t hashes[2 * PREFETCH_KEYS];
     size_t live = 0;
     for (size_t i = 0; i < count; i++) {
         uint64_t hash = type->hash(type->ctx, keys[i]);
         for (unsigned which = 0; which <= dict_is_rehashing(dict); which++) {
+            hashes[live] = hash;
             links[live] = table_bucket(table_of(type, dict, which), hash);
             __builtin_prefetch((const void *)links[live++]);
         }
     }
 
-    /* Each round follows every chain one link further. */
+    /* Each round goes a link further in the chains whose key is still to come. */
     for (unsigned depth = 0; depth < PREFETCH_DEPTH; depth++) {
         size_t chains = live;
         live = 0;
         for (size_t i = 0; i < chains; i++) {
-            uint64_t offset = link_get(links[i]);
-            uintptr_t node = type->base + offset;
+            uint64_t word = link_get(links[i]);
+            uintptr_t node = type->base + link_offset(word);
             __builtin_prefetch((const void *)node);
             __builtin_prefetch((const void *)(node + CACHE_LINE - 1));
             links[live] = (const dict_link *)node;
-            live += offset != 0;
+            hashes[live] = hashes[i];
+            live += (word != 0) & !link_may_match(word, hashes[i]);
         }
     }
 }

@@ -27,13 +27,14 @@ static inline void link_set(dict_link *link, uint64_t word)
 
 static inline struct dict_node *link_follow(const struct dict_type *type, const dict_link *link)
 {
-    uint64_t offset = link_get(link);
+    uint64_t offset = link_offset(link_get(link));
     return offset ? (struct dict_node *)(type->base + offset) : NULL;
 }
 
-static inline uint64_t link_to(const struct dict_type *type, const void *target)
+static inline uint64_t link_to(const struct dict_type *type, const struct dict_node *node,
+                               uint64_t hash)
 {
-    return (uintptr_t)target - type->base;
+    return (hash & LINK_TAG_MASK) | ((uintptr_t)node - type->base);
 }
 
 struct table {
@@ -69,17 +70,18 @@ static inline void table_prefetch_ahead(const struct dict_type *type, struct tab
     };
     if (index + FAR >= table.slots)
         return;
-    __builtin_prefetch((void *)(type->base + link_get(&table.buckets[index + FAR])));
+    __builtin_prefetch((void *)(type->base + link_offset(link_get(&table.buckets[index + FAR]))));
     const struct dict_node *first = link_follow(type, &table.buckets[index + NEAR]);
     if (first)
-        __builtin_prefetch((void *)(type->base + link_get(&first->next)));
+        __builtin_prefetch((void *)(type->base + link_offset(link_get(&first->next))));
 }
 
-static inline void chain_push(const struct dict_type *type, dict_link *bucket,
-                              struct dict_node *node)
+static inline void table_push(const struct dict_type *type, struct table table,
+                              struct dict_node *node, uint64_t hash)
 {
+    dict_link *bucket = table_bucket(table, hash);
     link_set(&node->next, link_get(bucket));
-    link_set(bucket, link_to(type, node));
+    link_set(bucket, link_to(type, node, hash));
 }
 
 /* Releases the first table, which must be empty. The second, if any, takes its place. */

@@ -16,7 +16,7 @@ static bool resize_enabled(const struct dict_type *type)
 
 static uint64_t table_word(const struct dict_type *type, const void *buckets, uint64_t slots)
 {
-    return (uint64_t)__builtin_ctzll(slots) << TABLE_SIZE_SHIFT | link_to(type, buckets);
+    return (uint64_t)__builtin_ctzll(slots) << TABLE_SIZE_SHIFT | ((uintptr_t)buckets - type->base);
 }
 
 static void release_table(const struct dict_type *type, struct table table)
@@ -108,7 +108,7 @@ static void move_chain(const struct dict_type *type, struct dict *dict, dict_lin
             link = &last->next;
             last = link_follow(type, link);
         }
-        chain_push(type, table_bucket(target, type->hash(type->ctx, type->key(last))), last);
+        table_push(type, target, last, type->hash(type->ctx, type->key(last)));
         link_set(link, 0);
         dict->used[0]--;
         dict->used[1]++;

@@ -67,8 +67,10 @@ static uint64_t plausible_word(struct rng *rng)
     case 3:
         return rng_below(rng, 16) << META_ENCODING_SHIFT |
                (rng_below(rng, 2) ? 8 : rng_below(rng, 2 * SIZE)) << META_VALUE_SHIFT;
-    default:
+    case 4:
         return offset;
+    default:
+        return (hash_key((const void *)words, SLICE("")) & LINK_TAG_MASK) | offset;
     }
 }
 
