@@ -24,7 +24,7 @@ const char *malloc_conf = "narenas:1,slab_sizes:1-256:4";
 
 enum {
     MAX_CACHED_SIZE = 1024,
-    TRIM_BYTES = 256 << 10,
+    TRIM_BYTES = 128 << 10,
     MIN_RESERVE = 192 << 10,
     MAX_RESERVE = 64 << 20,
 };
@@ -83,9 +83,7 @@ static bool commit_pages(extent_hooks_t *hooks, void *extent, size_t size, size_
     char *start = (char *)extent + offset;
     arena->high_water = max_u64(arena->high_water, (size_t)(start - pages->start) + len);
     ASAN_UNPOISON_MEMORY_REGION(start, len);
-    pages_use(pages, start, len, arena->zero_commits);
-    while (pages_resident(pages) > arena->limit && pages->idle_bytes > 0)
-        pages_trim(pages, max_u64(pages_resident(pages) - arena->limit, TRIM_BYTES));
+    pages_use(pages, start, len, arena->zero_commits, arena->limit);
     arena->peak_resident = max_u64(arena->peak_resident, pages_resident(pages));
     arena->committed = true;
     return false;

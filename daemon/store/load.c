@@ -2,6 +2,7 @@
 
 #include "common/number.h"
 #include "daemon/base/log.h"
+#include "daemon/store/pages.h"
 #include "daemon/store/store.h"
 
 enum {
@@ -26,6 +27,11 @@ static void presize(struct keyspace *ks, const struct dict_type *type, struct di
 {
     if (count > 0 && count <= ks->tuning.max_memory / SMALLEST_ENTRY)
         dict_expand(type, dict, count);
+
+    size_t bytes;
+    void *table = dict_sole_table(type, dict, &bytes);
+    if (table && ks->starting_up)
+        pages_populate(table, bytes);
 }
 
 enum store_status load_begin(struct keyspace *ks, enum load_purpose purpose, uint64_t keys,

@@ -14,10 +14,13 @@
 struct pages {
     char *start;
     size_t page_size;
-    uint64_t *idle_map; /* a bit for each page */
-    size_t first_idle;  /* no page before this one is idle */
+    size_t count;
+    uint64_t *used_map; /* a bit for each page */
+    uint64_t *idle_map;
+    size_t first_idle; /* no page before this one is idle */
     uint64_t used_bytes;
     uint64_t idle_bytes;
+    uint64_t fill_ahead;
 };
 
 /* Returns 0 or -ENOMEM. */
@@ -29,9 +32,15 @@ static inline uint64_t pages_resident(const struct pages *pages)
     return pages->used_bytes + pages->idle_bytes;
 }
 
-/* These two take whole pages. With `zero`, the pages are left holding zeros. */
-void pages_use(struct pages *pages, char *start, size_t len, bool zero);
+/*
+ * These two take whole pages. With `zero`, the pages are left holding zeros. Idle pages give way as
+ * far as is needed to keep the resident ones within `limit`.
+ */
+void pages_use(struct pages *pages, char *start, size_t len, bool zero, uint64_t limit);
 void pages_free(struct pages *pages, const char *start, size_t len);
+
+/* Makes pages that are in use resident now, rather than when they are first touched. */
+void pages_populate(void *start, size_t len);
 
 /* Turns one run of idle pages, of about `max_bytes` at most, into a hole. */
 void pages_trim(struct pages *pages, uint64_t max_bytes);
