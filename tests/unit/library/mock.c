@@ -14,6 +14,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "common/hash.h"
 #include "common/protocol.h"
 #include "common/resp/request.h"
 
@@ -203,7 +204,8 @@ static void write_dictionary(struct mock *mock, size_t size)
     } dictionary = {.meta = 3 | UINT64_C(6) << META_VALUE_SHIFT, .bytes = "keydirect"};
     uint64_t root = size - sizeof dictionary;
     dictionary.pair[0] = root + sizeof dictionary.pair;
-    dictionary.slot = dictionary.pair[0] + sizeof dictionary.slot;
+    uint64_t tag = hash_key(mock->header, SLICE("key")) & LINK_TAG_MASK;
+    dictionary.slot = tag | (dictionary.pair[0] + sizeof dictionary.slot);
     assert_int_equal(pwrite(mock->segment, &dictionary, sizeof dictionary, (off_t)root),
                      sizeof dictionary);
     mock->header->root = root;
