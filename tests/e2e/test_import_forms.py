@@ -208,7 +208,7 @@ def test_doubt_or_damage_names_the_line_and_the_way_out(dry_run, contents, optio
 
 
 @pytest.mark.parametrize("contents, options, cause", [
-    (gzip.compress(b"a,1\n"), [], "gzip"),
+    (gzip.compress(b"a,1\n", mtime=0), [], "gzip"),
     (b"PK\3\4....", [], "spreadsheet"),
     ("", [], "empty"),
     ("key,value\n", [], "no rows"),
