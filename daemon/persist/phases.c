@@ -145,11 +145,9 @@ static int64_t fix_instant(struct persist *persist)
     }
 
     struct capture_info info;
-    /* Other obstacles pass by themselves. Lack of memory may not, and a stop would spin for ever.
-     */
-    errno = 0;
-    if (!capture_begin(persist->config.keyspace, &info))
-        return errno == ENOMEM ? fail_with(job, -ENOMEM, "start the snapshot") : DUE_NOW;
+    enum store_status status = capture_begin(persist->config.keyspace, &info);
+    if (status != STORE_OK)
+        return status == STORE_BUSY ? DUE_NOW : fail_with(job, -ENOMEM, "start the snapshot");
     job->snapshot.kind = FILE_SNAPSHOT;
     job->snapshot.time_ms = info.time_ms;
     job->snapshot.keys = info.keys;

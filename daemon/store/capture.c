@@ -383,11 +383,13 @@ static size_t next_batch(struct keyspace *ks, struct capture *capture)
 
 /* ---- Beginning and ending ---- */
 
-bool capture_begin(struct keyspace *ks, struct capture_info *info)
+enum store_status capture_begin(struct keyspace *ks, struct capture_info *info)
 {
-    struct capture *capture = ks->capture || ks->loading ? NULL : calloc(1, sizeof(*capture));
+    if (ks->capture || ks->loading)
+        return STORE_BUSY;
+    struct capture *capture = calloc(1, sizeof(*capture));
     if (!capture)
-        return false;
+        return STORE_NO_MEMORY;
     capture->db = ks->db;
     capture->allocated_at_start = arena_usage(ks->arena).allocated;
     ks->capture = capture;
@@ -400,7 +402,7 @@ bool capture_begin(struct keyspace *ks, struct capture_info *info)
         .keys = dict_size(&ks->db->keys),
         .keys_with_deadline = dict_size(&ks->db->deadlines),
     };
-    return true;
+    return STORE_OK;
 }
 
 enum capture_status capture_next(struct keyspace *ks, const struct change **changes, size_t *count)

@@ -13,9 +13,11 @@ struct capture_info {
     uint64_t keys_with_deadline;
 };
 
-/* Fixes the instant. False if it must be tried again later: during another capture or a load,
- * while keyspace_step tidies up after a capture, or for lack of memory. */
-bool capture_begin(struct keyspace *ks, struct capture_info *info);
+/*
+ * Fixes the instant, or fails with STORE_NO_MEMORY. STORE_BUSY during another capture or a load,
+ * and while keyspace_step tidies up after a capture.
+ */
+enum store_status capture_begin(struct keyspace *ks, struct capture_info *info);
 
 enum capture_status {
     CAPTURE_MORE,

@@ -168,7 +168,7 @@ static void writes_wait_for_a_snapshot_that_is_behind(void **state)
         run(rig, line);
 
     struct capture_info info;
-    assert_true(capture_begin(ks, &info));
+    assert_int_equal(capture_begin(ks, &info), STORE_OK);
     for (*key = 'A'; *key <= 'Z' && !capture_is_behind(ks); (*key)++)
         run(rig, line);
     assert_true(capture_is_behind(ks));
@@ -249,7 +249,7 @@ static void exec_on_a_full_cache_waits_for_a_snapshot(void **state)
         keyspace_stats(ks, &stats);
     }
     struct capture_info info;
-    assert_true(capture_begin(ks, &info));
+    assert_int_equal(capture_begin(ks, &info), STORE_OK);
 
     run(rig, "MULTI");
     run(rig, "DEL nothing");

@@ -29,7 +29,7 @@ static int tear_down(void **state)
 static struct capture_info begin(void)
 {
     struct capture_info info;
-    for (unsigned tries = 0; !capture_begin(rig.ks, &info); tries++) {
+    for (unsigned tries = 0; capture_begin(rig.ks, &info) != STORE_OK; tries++) {
         assert_true(tries < 100000);
         keyspace_step(rig.ks, 0);
     }

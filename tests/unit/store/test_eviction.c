@@ -160,7 +160,7 @@ static void a_capture_learns_that_it_holds_writers_up(void **state)
     struct rig rig;
     struct capture_info info;
     start_full_cache(&rig);
-    assert_true(capture_begin(rig.ks, &info));
+    assert_int_equal(capture_begin(rig.ks, &info), STORE_OK);
     enum store_status status = STORE_OK;
     for (unsigned i = 0; status == STORE_OK; i++) {
         assert_false(keyspace_writers_are_waiting(rig.ks));
