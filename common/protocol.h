@@ -9,7 +9,8 @@
 
 /*
  * Replies with the number of descriptors passed: the read-only segment, then, under an eviction
- * policy, the writable array of hints. Both are sealed at their size.
+ * policy, the writable array of hints. Both are sealed at their size. On the read-only socket it is
+ * refused unless every earlier reply has been read.
  */
 #define COMMAND_ATTACH "SHMDICT.ATTACH"
 

@@ -1,4 +1,5 @@
 /* The commands of common/protocol.h that concern the segment and its keys. */
+#include <errno.h>
 #include <string.h>
 
 #include "common/protocol.h"
@@ -14,7 +15,9 @@ static void attach_command(struct call *call)
     size_t count = keyspace_reader_descriptors(call->ks, fds);
     const struct host *host = call->commands->services.host;
     int error = host->pass_descriptors(call->session->peer.connection, fds, count);
-    if (error)
+    if (error == -EBUSY)
+        reply_error(call, "ERR cannot pass the segment until earlier replies have been read");
+    else if (error)
         reply_error(call, "ERR cannot pass the segment: %s", strerror(-error));
     else
         reply_count(call, count);

@@ -34,7 +34,10 @@ struct host {
     int (*set_setting)(void *ctx, struct slice name, struct slice value, bool apply,
                        const char **why);
 
-    /* Sends copies of the descriptors with the reply being written. Returns 0 or -errno. */
+    /*
+     * Sends copies of the descriptors with the reply being written. Returns 0 or a negative errno,
+     * which is -EBUSY if the peer must first read earlier replies.
+     */
     int (*pass_descriptors)(struct connection *connection, const int *fds, size_t count);
 
     /* For CLIENT LIST. May be NULL. */

@@ -8,7 +8,8 @@
 #include "daemon/server/connection.h"
 
 enum {
-    SENDS_AT_ONCE = 64
+    SENDS_AT_ONCE = 64,
+    LINGER_CHECKS_AT_ONCE = 16,
 };
 
 #define TOO_MANY_CLIENTS   "-ERR max number of clients reached\r\n"
@@ -20,6 +21,7 @@ void clients_init(struct clients *clients, const struct client_services *service
 {
     *clients = (struct clients){.services = *services, .lowest_held_mark = UINT64_MAX};
     list_init(&clients->all);
+    list_init(&clients->lingering);
     list_init(&clients->runnable);
     list_init(&clients->parked);
     list_init(&clients->retrying);
@@ -41,6 +43,8 @@ void clients_release(struct clients *clients)
                 connection_handle(event.source->owner, &event);
         }
     }
+    while (!list_is_empty(&clients->lingering))
+        connection_free(LINK_OWNER(clients->lingering.next, struct connection, in_all));
     resp_args_release(&clients->args);
 }
 
@@ -57,9 +61,23 @@ void clients_stop(struct clients *clients)
         refuse_further_input(LINK_OWNER(link, struct connection, in_all));
 }
 
+/* No event tells when a peer has read everything, so each newcomer has a few of them checked. */
+static void review_lingering(struct clients *clients)
+{
+    for (int i = 0; i < LINGER_CHECKS_AT_ONCE && !list_is_empty(&clients->lingering); i++) {
+        struct connection *oldest = LINK_OWNER(clients->lingering.next, struct connection, in_all);
+        if (connection_has_unread_replies(oldest))
+            list_move_last(&clients->lingering, &oldest->in_all);
+        else
+            connection_free(oldest);
+    }
+}
+
 void clients_admit(struct clients *clients, const struct listener *listener, int fd)
 {
-    bool full = clients->count >= clients->services.settings->max_clients;
+    review_lingering(clients);
+    bool full =
+        clients->count + clients->lingering_count >= clients->services.settings->max_clients;
     struct connection *connection;
     if (full || connection_open(clients, listener, fd, &connection) < 0) {
         clients->counters.rejected++;

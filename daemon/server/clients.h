@@ -36,6 +36,9 @@ struct clients {
     size_t count;
     size_t closing; /* dropped, and waiting for the io to let go of them */
 
+    struct link lingering;  /* dropped, but the peer may have descriptors left to receive */
+    size_t lingering_count; /* with those closing that may join them */
+
     /* A connection is in at most one of these. */
     struct link runnable; /* has requests left over, and takes turns with the others */
     struct link parked;   /* has a request that cannot run yet */

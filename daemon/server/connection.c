@@ -1,8 +1,10 @@
 #include "daemon/server/connection.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "daemon/base/log.h"
@@ -35,6 +37,7 @@ int connection_open(struct clients *clients, const struct listener *listener, in
     connection->source = (struct io_source){.kind = IO_STREAM, .fd = fd, .owner = connection};
     connection->clients = clients;
     connection->pid = credentials.pid;
+    connection->read_only = listener->read_only;
     connection->last_progress = clients->now;
 
     int error = -ENOMEM;
@@ -82,6 +85,7 @@ void connection_drop(struct connection *connection, const char *reason)
     connection->state = CONNECTION_CLOSED;
     connection->clients->count--;
     connection->clients->closing++;
+    connection->clients->lingering_count += connection->may_linger;
     link_remove(&connection->in_all);
     link_remove(&connection->in_work);
     link_remove(&connection->in_held);
@@ -93,12 +97,38 @@ void connection_drop(struct connection *connection, const char *reason)
     io_detach(connection->clients->services.io, &connection->source);
 }
 
-static void destroy(struct connection *connection)
+bool connection_has_unread_replies(const struct connection *connection)
+{
+    int queued;
+    return ioctl(connection->source.fd, SIOCOUTQ, &queued) == 0 && queued > 0;
+}
+
+void connection_free(struct connection *connection)
+{
+    connection->clients->lingering_count -= connection->may_linger;
+    link_remove(&connection->in_all);
+    close(connection->source.fd);
+    free(connection);
+}
+
+/* Unread input is discarded, since a descriptor in it could keep the peer's end open for ever. */
+static void linger(struct connection *connection)
+{
+    char discarded[16 << 10];
+    shutdown(connection->source.fd, SHUT_RDWR);
+    while (recv(connection->source.fd, discarded, sizeof(discarded), MSG_DONTWAIT) > 0)
+        continue;
+    list_move_last(&connection->clients->lingering, &connection->in_all);
+}
+
+static void detached(struct connection *connection)
 {
     connection->clients->closing--;
     outbox_release(&connection->outbox);
-    close(connection->source.fd);
-    free(connection);
+    if (connection->may_linger && connection_has_unread_replies(connection))
+        linger(connection);
+    else
+        connection_free(connection);
 }
 
 static void finish(struct connection *connection)
@@ -116,8 +146,18 @@ void connection_doom(struct connection *connection)
         list_move_last(&connection->clients->doomed, &connection->in_work);
 }
 
+/*
+ * The kernel lets a user have only so many descriptors sent and not yet received, and there is no
+ * taking them back. So a read-only peer gets one lot at a time, and its connection counts against
+ * --max-clients until it has read them or closed its end.
+ */
 int connection_pass_descriptors(struct connection *connection, const int *fds, size_t count)
 {
+    if (connection->read_only) {
+        if (!outbox_is_drained(&connection->outbox) || connection_has_unread_replies(connection))
+            return -EBUSY;
+        connection->may_linger = true;
+    }
     return outbox_add_parcel(&connection->outbox, connection->reply_position, fds, count);
 }
 
@@ -302,6 +342,6 @@ void connection_handle(struct connection *connection, const struct io_event *eve
         connection->input_ended = true;
         settle(connection);
     } else if (event->kind == IO_DETACHED) {
-        destroy(connection);
+        detached(connection);
     }
 }

@@ -1,8 +1,8 @@
 /*
  * One client's socket, session and buffers.
  *
- * A connection is freed only on IO_DETACHED, so a pointer to it stays good for the rest of the
- * event or the slice of requests in which it was dropped.
+ * A connection is freed no sooner than IO_DETACHED, so a pointer to it stays good for the rest of
+ * the event or the slice of requests in which it was dropped.
  */
 #ifndef SHMDICT_DAEMON_SERVER_CONNECTION_H
 #define SHMDICT_DAEMON_SERVER_CONNECTION_H
@@ -23,6 +23,8 @@ struct connection {
     struct session *session;
     pid_t pid;
     enum connection_state state;
+    bool read_only;
+    bool may_linger; /* it is read-only, and has been passed descriptors */
     bool input_ended;
     bool deaf; /* the peer takes no more replies; what it has sent still runs */
 
@@ -34,7 +36,7 @@ struct connection {
     int64_t last_progress;   /* when it last ran a request or was checked for a hang-up */
     int64_t last_sent;
 
-    struct link in_all;
+    struct link in_all;  /* or lingering */
     struct link in_work; /* runnable, parked, retrying or doomed */
     struct link in_held;
     struct link in_sendable;
@@ -58,6 +60,12 @@ void connection_send(struct connection *connection);
 
 /* Closes at once. A `reason` is sent as a reply if the client is owed nothing before it. */
 void connection_drop(struct connection *connection, const char *reason);
+
+/* Whether the kernel holds anything that the peer could still read. */
+bool connection_has_unread_replies(const struct connection *connection);
+
+/* Ends a lingering connection. */
+void connection_free(struct connection *connection);
 
 /* Sends the reply `reason` if there is room right now, for a socket that is about to close. */
 void say_last_words(int fd, const char *reason);

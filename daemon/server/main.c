@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/protocol.h"
 #include "daemon/base/log.h"
 #include "daemon/server/flags.h"
 #include "daemon/server/loop.h"
@@ -57,6 +58,9 @@ static struct config fit_to_machine(struct settings *settings)
     uint64_t descriptors = machine_raise_descriptor_limit();
     uint64_t room = descriptors > 2 * RESERVED_DESCRIPTORS ? descriptors - RESERVED_DESCRIPTORS
                                                            : descriptors / 2;
+    /* The same limit holds for descriptors on their way to clients, and hints make it two each. */
+    if (settings->eviction != EVICTION_NONE)
+        room /= PROTOCOL_MAX_DESCRIPTORS;
     if (settings->max_clients > room) {
         log_info("serving at most %" PRIu64 " clients, since open files are limited to %" PRIu64,
                  room, descriptors);

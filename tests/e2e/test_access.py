@@ -1,5 +1,6 @@
 """What another user can and cannot do, and what hostile bytes can do to a log or a terminal."""
 
+import contextlib
 import ctypes
 import errno
 import mmap
@@ -7,6 +8,7 @@ import multiprocessing
 import os
 import pwd
 import re
+import select
 import socket
 import stat
 from concurrent.futures import ProcessPoolExecutor
@@ -136,6 +138,32 @@ def attach(path):
     with Client(path) as client:
         client.socket.sendall(encode("SHMDICT.ATTACH"))
         return socket.recv_fds(client.socket, 64, 2)[1]
+
+
+def test_a_read_only_peer_has_one_lot_of_descriptors_on_its_way_at_most(shared):
+    with Client(shared.readonly) as peer, shared.client() as owner:
+        for name in (b"first", b"second", b"third"):
+            peer.socket.sendall(encode("SHMDICT.ATTACH") + encode("CLIENT", "SETNAME", name))
+            wait_until(lambda: re.search(b"name=%s .* omem=0 " % name, owner("CLIENT", "LIST")))
+        first, second, third = [peer.read() for _ in range(6)][::2]
+        assert first == 2 and "earlier replies" in second and third == second
+        assert [peer("SHMDICT.ATTACH") for _ in range(50)] == [2] * 50
+
+
+def test_unreceived_descriptors_keep_their_connection_counted(shared):
+    def is_admitted():
+        with contextlib.suppress(ConnectionError):
+            return ask(shared.socket, "PING") == "PONG"
+
+    with shared.client() as owner, Client(shared.readonly) as peer:
+        peer.socket.sendall(encode("SHMDICT.ATTACH") + encode("QUIT"))
+        hang_up = select.poll()
+        hang_up.register(peer.socket, select.POLLHUP)
+        assert hang_up.poll(PATIENCE * 1000)
+        assert owner("CONFIG", "SET", "maxclients", 2) == "OK"
+        assert not is_admitted()
+        assert peer.stream.read() == b":2\r\n+OK\r\n"
+        wait_until(is_admitted)
 
 
 def ways_to_write(descriptor):
