@@ -4,6 +4,7 @@
  */
 #include <stdlib.h>
 
+#include "common/bits.h"
 #include "daemon/commands/arguments.h"
 #include "daemon/commands/effects.h"
 #include "daemon/commands/groups.h"
@@ -100,14 +101,20 @@ static struct operands distinct_operands(struct operands operands)
     return distinct;
 }
 
-static bool intersect(struct call *call, struct operands operands, struct members *result)
+static struct value *smallest_of(struct call *call, struct operands operands)
 {
-    operands = distinct_operands(operands);
     struct value *smallest = operands.sets;
     for (size_t i = 1; i < operands.count; i++) {
         if (collection_size(call, &operands.sets[i]) < collection_size(call, smallest))
             smallest = &operands.sets[i];
     }
+    return smallest;
+}
+
+static bool intersect(struct call *call, struct operands operands, struct members *result)
+{
+    operands = distinct_operands(operands);
+    struct value *smallest = smallest_of(call, operands);
     if (!list_members(call, (struct operands){smallest, 1}, result))
         return false;
     for (size_t i = 0; i < operands.count; i++) {
@@ -115,6 +122,38 @@ static bool intersect(struct call *call, struct operands operands, struct member
             filter(call, result, &operands.sets[i], true);
     }
     return true;
+}
+
+struct tally {
+    struct call *call;
+    struct operands operands;
+    const struct value *scanned;
+    uint64_t count;
+};
+
+static void count_if_common(void *ctx, const struct item *item)
+{
+    struct tally *tally = ctx;
+    for (size_t i = 0; i < tally->operands.count; i++) {
+        const struct value *set = &tally->operands.sets[i];
+        if (set != tally->scanned && !collection_get(tally->call, set, item->field, NULL))
+            return;
+    }
+    tally->count++;
+}
+
+/* Stops at `limit`. Nothing changes the scanned set meanwhile, so no member comes up twice. */
+static uint64_t count_common(struct call *call, struct operands operands, uint64_t limit)
+{
+    operands = distinct_operands(operands);
+    struct tally tally = {call, operands, smallest_of(call, operands), 0};
+    if (!is_present(tally.scanned))
+        return 0;
+    uint64_t cursor = 0;
+    do
+        cursor = value_scan(call->ks, tally.scanned, cursor, count_if_common, &tally);
+    while (cursor != 0 && tally.count < limit);
+    return min_u64(tally.count, limit);
 }
 
 /* The result is sorted by compare_members. */
@@ -234,9 +273,8 @@ static void sintercard_command(struct call *call)
             return;
     }
     struct operands operands;
-    struct members result;
-    if (find_operands(call, 2, (size_t)keys, &operands) && intersect(call, operands, &result))
-        reply_count(call, limit > 0 && result.count > (size_t)limit ? (size_t)limit : result.count);
+    if (find_operands(call, 2, (size_t)keys, &operands))
+        reply_count(call, count_common(call, operands, limit > 0 ? (uint64_t)limit : UINT64_MAX));
 }
 
 /* clang-format off */

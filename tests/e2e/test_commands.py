@@ -322,6 +322,14 @@ def test_shutdown(new_daemon, option, kept):
         assert client("DBSIZE") == kept
 
 
+def test_sintercard_counts_each_member_once_while_the_sets_grow(client):
+    for size in range(1, 600):
+        replies = client.pipeline([("SADD", "a", size), ("SADD", "b", size, -size),
+                                   ("SINTERCARD", 3, "a", "b", "a"),
+                                   ("SINTERCARD", 2, "b", "a", "LIMIT", 100)])
+        assert replies[2:] == [size, min(size, 100)]
+
+
 def documented_rows(client):
     """The table of commands, as docs/commands.md should have it."""
     assert client("HELLO", 3)[b"proto"] == 3
