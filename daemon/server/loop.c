@@ -214,8 +214,9 @@ static void announce(const struct loop *loop)
 {
     const struct loop_services *services = &loop->services;
     const struct settings *settings = services->config->settings;
-    log_info("version %s is ready on %s, with %ju keys from %s (--io %s)", SHMDICT_BUILD_VERSION,
-             settings->socket, (uintmax_t)keyspace_size(services->keyspace), settings->dir,
+    uintmax_t keys = keyspace_size(services->keyspace);
+    log_info("version %s is ready on %s, with %ju key%s from %s (--io %s)", SHMDICT_BUILD_VERSION,
+             settings->socket, keys, keys == 1 ? "" : "s", settings->dir,
              services->io->backend->name);
     systemd_replace_segment(services->systemd, keyspace_segment_descriptor(services->keyspace));
     systemd_ready("Serving");

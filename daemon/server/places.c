@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 
 #include "daemon/base/log.h"
@@ -27,6 +28,13 @@ static int prepare_dir(struct place *place, struct settings *settings)
 {
     if (settings->dir) {
         int error = make_folders(settings->dir);
+        /* Clients that ask for it do not know our working directory. */
+        if (error == 0 && settings->dir[0] != '/') {
+            if (realpath(settings->dir, place->path))
+                settings->dir = place->path;
+            else
+                error = -errno;
+        }
         if (error < 0)
             log_error("cannot use %s as the data directory: %s", settings->dir, strerror(-error));
         return error;

@@ -6,7 +6,7 @@
 #include "daemon/server/listener.h"
 #include "daemon/server/settings.h"
 
-/* Holds the paths that the settings did not give. */
+/* Holds the paths that the settings did not give, or not in full. */
 struct places {
     struct place dir;
     struct place socket;

@@ -267,3 +267,13 @@ def test_shutdown_hangs_up_only_when_a_successor_could_start(new_daemon):
     with daemon.start().client() as client:
         assert client("GET", "k") == b"v"
     assert predecessor.wait(PATIENCE) == 0
+
+
+def test_a_relative_directory_is_reported_in_full(new_daemon):
+    daemon = new_daemon()
+    full = daemon.dir.resolve()
+    daemon.dir, daemon.popen_options = "./data/", {"cwd": daemon.home}
+    with daemon.start().client() as client:
+        assert client("CONFIG", "GET", "dir") == [b"dir", bytes(full)]
+        client("SET", "k", "v")
+    assert f"with 1 key from {full} " in daemon.restart().log
