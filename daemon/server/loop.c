@@ -161,6 +161,8 @@ static int64_t turn(struct loop *loop)
 
     bool eventful = had_events || background_is_due || clients->requests_run != requests_before;
     int64_t due = due_first(loop->background_due, retry_due(loop, eventful, start));
+    uint64_t traffic = clients->counters.bytes_in + clients->counters.bytes_out;
+    due = due_first(due, heap_step(&loop->trimmer, traffic, start));
     due = due_first(due, systemd_step(services->systemd, start));
     due = due_first(due, due_first(loop->accept_due, loop->stop_deadline));
     return clients_are_busy(clients) ? DUE_NOW : due;

@@ -4,6 +4,7 @@
 
 #include "daemon/server/clients.h"
 #include "daemon/server/config.h"
+#include "daemon/server/heap.h"
 #include "daemon/server/poller.h"
 #include "daemon/server/systemd.h"
 #include "daemon/server/turn_meter.h"
@@ -25,6 +26,7 @@ struct loop {
     struct clients clients;
     struct turn_meter meter;
     struct poller poller;
+    struct heap_trimmer trimmer;
 
     int64_t background_due;
     int64_t retry_pause_ns; /* before parked requests are tried again with no event to prompt it */

@@ -220,6 +220,15 @@ def test_a_huge_value_works_and_its_buffers_are_returned(client, size):
     wait_until(lambda: client.info()["mem_clients_normal"] < MIB)
 
 
+@pytest.mark.skipif(SANITIZED, reason="the heap is the sanitizer's")
+def test_an_idle_daemon_gives_back_the_heap_that_a_burst_needed(client, daemon):
+    before = status(daemon, "RssAnon")
+    client.pipeline([("MULTI",), *[("ECHO", bytes(4000))] * 4000])
+    grown = status(daemon, "RssAnon") - before
+    assert grown > 12_000 and client("DISCARD") == "OK"
+    wait_until(lambda: status(daemon, "RssAnon") - before < grown / 4, "the heap to shrink")
+
+
 WORKLOAD = [
     [encode("SET", "plain", "v")],
     [b'SET inline "v"\r\n'],

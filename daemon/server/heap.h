@@ -1,0 +1,19 @@
+/*
+ * Gives the heap's free pages back to the system once the traffic that needed them has ended.
+ * jemalloc does so only in the course of later calls, which an idle daemon never makes.
+ */
+#ifndef SHMDICT_DAEMON_SERVER_HEAP_H
+#define SHMDICT_DAEMON_SERVER_HEAP_H
+
+#include <stdint.h>
+
+/* A zeroed struct is ready for use. */
+struct heap_trimmer {
+    uint64_t traffic; /* as of the last burst */
+    int64_t due;      /* 0 if there has been none since the last trim */
+};
+
+/* `traffic` is the count of bytes received and sent so far. Returns when it is next due. */
+int64_t heap_step(struct heap_trimmer *trimmer, uint64_t traffic, int64_t now);
+
+#endif
