@@ -5,7 +5,7 @@
 #include "common/change.h"
 #include "daemon/store/dict.h"
 
-/* Flags for capture.c. */
+/* Flags for captures; see capture_state.h. */
 #define META_PARITY (UINT64_C(1) << META_DAEMON_SHIFT) /* unlike the keyspace's until captured */
 #define META_HELD   (META_PARITY << 1)                 /* the capture has yet to read it */
 #define META_ORPHAN (META_PARITY << 2)                 /* and must retire it afterwards */

@@ -62,6 +62,7 @@ static int take_life_mutex(pthread_mutex_t *mutex)
     pthread_mutexattr_init(&attributes);
     pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
     pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
+    /* NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): it thinks mmap can return NULL */
     int error = pthread_mutex_init(mutex, &attributes);
     pthread_mutexattr_destroy(&attributes);
     errno = error ? error : pthread_mutex_lock(mutex);

@@ -215,7 +215,7 @@ enum store_status db_apply(struct keyspace *ks, struct db **db, const struct cha
 /* Deletes a key on the store's own initiative. */
 enum store_status keyspace_drop(struct keyspace *ks, const struct entry *entry);
 
-/* ---- capture.c: each is called before the thing named changes or goes away ---- */
+/* ---- capture_hold.c: told before the thing named changes or goes away ---- */
 
 void capture_keep_entry(struct keyspace *ks, struct entry *entry);
 void capture_keep_item(struct keyspace *ks, struct collection *collection, struct entry *item);
@@ -228,6 +228,7 @@ void capture_note_orphan(struct keyspace *ks, uint64_t bytes);
 void capture_note_orphan_collection(struct keyspace *ks, struct collection *collection);
 uint64_t capture_orphan_bytes(const struct keyspace *ks);
 
+/* capture.c */
 void capture_destroy(struct keyspace *ks);
 
 /* ---- Use and pressure: evict.c, expire.c, defrag.c ---- */
