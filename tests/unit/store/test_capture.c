@@ -1,6 +1,7 @@
 /* A capture equals one instant, whatever happens while it runs, in little extra memory. */
 #include "common/bits.h"
 #include "daemon/store/capture.h"
+#include "daemon/store/store.h"
 #include "tests/support/failing_alloc.h"
 #include "tests/unit/store/model.h"
 
@@ -102,6 +103,63 @@ static void is_whole_after_others_were_abandoned_or_failed(void **state)
         assert_int_equal(capture_while_churning(&rng, 3, UINT64_MAX, 0), CAPTURE_DONE);
     }
     assert_true(failures >= 5);
+}
+
+static enum store_status replay(void *ctx, const struct change *changes, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        model_apply(ctx, &changes[i]);
+    return STORE_OK;
+}
+
+/* Here only the journal knows what happens, since writes are refused and keys are evicted. */
+static void write_at_the_limit(struct rng *rng, unsigned changes)
+{
+    for (; changes > 0; changes--) {
+        struct made_change made;
+        model_invent(&live, rng, &made);
+        if (keyspace_apply(rig.ks, &made.change, 1, NULL) == STORE_FULL)
+            keyspace_make_room(rig.ks);
+        keyspace_step(rig.ks, 0);
+    }
+}
+
+static void equals_one_instant_amid_eviction_and_defragmentation(void **state)
+{
+    (void)state;
+    rig_stop(&rig);
+    rig_start(&rig, MIB, EVICTION_ALLKEYS_LRU);
+    keyspace_set_journal(rig.ks, replay, &live);
+    struct keyspace_tuning tuning = keyspace_tuning(rig.ks);
+    tuning.packed_max_fields = 40;
+    assert_true(keyspace_tune(rig.ks, &tuning));
+
+    /* The model is too small to fill even the least memory by itself. */
+    enum {
+        BALLAST = 510 << 10
+    };
+    void *ballast = arena_alloc(rig.ks->arena, BALLAST, TIER_GROWTH);
+
+    struct rng rng = {3};
+    for (unsigned round = 0; round < 60; round++) {
+        write_at_the_limit(&rng, 1500);
+        model_check(&live, &rig);
+        begin();
+        instant = live;
+        memset(&captured, 0, sizeof(captured));
+        const struct change *changes;
+        size_t count;
+        while (capture_next(rig.ks, &changes, &count) == CAPTURE_MORE) {
+            write_at_the_limit(&rng, 2);
+            replay(&captured, changes, count);
+        }
+        capture_end(rig.ks);
+        model_check_equal(&captured, &instant);
+    }
+    assert_true(rig_stats(&rig).evicted_keys > 100);
+    assert_true(rig_stats(&rig).defrag_moves > 100);
+    assert_true(rig_stats(&rig).peak_resident_bytes <= MIB);
+    arena_free(rig.ks->arena, ballast, BALLAST);
 }
 
 /* Returns the number of strings and fields in the next batch, or -1 at the end. */
@@ -214,6 +272,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         capture_test(equals_one_instant_under_churn),
         capture_test(is_whole_after_others_were_abandoned_or_failed),
+        capture_test(equals_one_instant_amid_eviction_and_defragmentation),
         capture_test(survives_forced_growth),
         capture_test(ignores_a_db_that_was_flushed_before_it),
         capture_test(yields_a_huge_hash_in_slices_though_it_is_renamed_and_dropped),

@@ -203,7 +203,7 @@ static void the_shortcut_is_exact_at_every_length(void **state)
         /* With four slots, a quarter of these land in the key's chain. */
         char other[40];
         slice_copy(other, key);
-        other[key.len ? value.len % key.len : 0] ^= (char)(1 + value.len % 127);
+        other[key.len ? value.len % key.len : 0] = (char)(64 + value.len % 63);
         assert_false(key.len > 0 && lookup_string_quickly(&rig.view, (struct slice){other, key.len},
                                                           buf, 300, &len));
     }
