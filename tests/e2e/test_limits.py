@@ -110,6 +110,8 @@ def test_running_out_of_descriptors_neither_spins_nor_kills(new_daemon):
         os.close(fd)
 
     with daemon.client() as first:
+        # Were the harness's own connection to close later, it would free a descriptor.
+        wait_until(lambda: first.info()["connected_clients"] == 1)
         crowd = [daemon.client() for _ in range(limit - 60)]
         wait_until(lambda: "Too many open files" in daemon.log)
         wait_until_asleep(daemon)
