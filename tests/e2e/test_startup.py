@@ -187,8 +187,8 @@ def test_what_is_not_a_leftover_is_never_replaced(new_daemon):
             other.bind(str(daemon.socket))
             if kind == socket.SOCK_STREAM:
                 other.listen(0)
-            before = daemon.socket.stat()
-            assert "already in use" in refusal(daemon) and daemon.socket.stat() == before
+            before = daemon.socket.stat().st_ino
+            assert "already in use" in refusal(daemon) and daemon.socket.stat().st_ino == before
 
 
 def test_unusable_paths_are_explained(run, scratch):
