@@ -187,6 +187,14 @@ static void keep_page(struct copier *copier, const redisReply *items, int64_t de
         finish(copier, deadline);
 }
 
+static void measure_page(struct copier *copier, const redisReply *items)
+{
+    if (!items_fit(copier->local, items, copier->is_hash, &copier->size))
+        skip(copier);
+    else if (!copier->pass.running)
+        begin_attempt(copier, METHOD_WHOLE);
+}
+
 /* Keeps a page only if it belongs with the earlier ones. A lone page is one instant by itself. */
 static void take_page(struct copier *copier, const struct query *query)
 {
@@ -207,19 +215,31 @@ static void take_page(struct copier *copier, const struct query *query)
         hand_over(copier, QUEUE_DEFERRED);
     else if (query->node->era != copier->era)
         begin_attempt(copier, copier->method);
-    else if (backlog_of(copier)->disturbed && !whole && copier->method != METHOD_PERSIST)
-        begin_attempt(copier, copier->method + 1);
-    else
+    else if (copier->method == METHOD_MEASURE)
+        measure_page(copier, items);
+    else if (whole || !backlog_of(copier)->disturbed)
         keep_page(copier, items, query->deadline);
+    else if (copier->method == METHOD_WHOLE)
+        hand_over(copier, QUEUE_DEFERRED); /* the server limits COUNT, so wait for a lull */
+    else
+        begin_attempt(copier, copier->method + 1);
+}
+
+/* A scan with a vast COUNT does what HGETALL and SMEMBERS do, and needs no further permission. */
+static struct slice page_items(const struct copier *copier)
+{
+    if (copier->pages == 0 && copier->method == METHOD_ONE_REPLY)
+        return SLICE("65536");
+    if (copier->pages == 0 && copier->method == METHOD_WHOLE)
+        return SLICE("200000000"); /* Redis multiplies it by ten, in what may be 32 bits */
+    return SLICE("1024");
 }
 
 static void copy_page(struct copier *copier, struct query *query)
 {
-    bool at_once = copier->method == METHOD_ONE_REPLY && copier->pages == 0;
     struct question question = {
         .command = copier->is_hash ? "HSCAN" : "SSCAN",
-        .arguments = {slice_of(copier->pass.cursor), SLICE("COUNT"),
-                      at_once ? SLICE("65536") : SLICE("1024")},
+        .arguments = {slice_of(copier->pass.cursor), SLICE("COUNT"), page_items(copier)},
         .argument_count = 3,
         .reply_type = REDIS_REPLY_ARRAY,
         .timed = true,

@@ -9,11 +9,12 @@
 #include "client/follow/local.h"
 #include "client/follow/upstream.h"
 
-/* A change during the copy leads to the next of these. */
+/* A change during the copy leads to the next of these. Only one instant is ever published. */
 enum method {
     METHOD_PAGES,     /* start over if it changes */
     METHOD_ONE_REPLY, /* likewise, but ask for so much at once that most fit in one reply */
-    METHOD_PERSIST,   /* go on whatever happens: it is too large and too busy for anything else */
+    METHOD_MEASURE,   /* keep nothing, and only learn whether it is within --max-size */
+    METHOD_WHOLE,     /* ask for all of it at once, however long the upstream takes over that */
 };
 
 /* Set `upstream` and `local` in a zeroed struct. */

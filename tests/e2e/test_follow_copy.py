@@ -216,17 +216,21 @@ def test_readers_see_whole_generations_of_a_busy_hash(new_follower, upstream, cl
     converge(follower, upstream)
 
 
-def test_a_huge_set_that_never_rests_is_still_copied(new_follower, upstream, proxy, client):
-    upstream("SADD", "k", *members(70_000))
+def test_a_huge_set_that_never_rests_is_copied_at_one_instant(new_follower, upstream, proxy,
+                                                              client):
+    marks = members(50, "first")
+    upstream("SADD", "k", *members(70_000), *marks)
 
     def disturb(data):
         if b"SSCAN" in data:
-            upstream("SADD", "k", time.monotonic_ns())
+            old, marks[:] = marks[:], members(50, f"{time.monotonic_ns()}:")
+            upstream.pipeline([("MULTI",), ("SREM", "k", *old), ("SADD", "k", *marks), ("EXEC",)])
         return data
 
     proxy.on_request = disturb
     follower = new_follower(proxy.url, "--timeout", "30s").spawn()
-    assert wait_until(lambda: follower.alive() and client("SCARD", "k")) >= 70_000
+    assert wait_until(lambda: follower.alive() and client("SCARD", "k")) == 70_050
+    assert len({m.split(b":")[0] for m in client("SMEMBERS", "k") if b":" in m}) == 1
     proxy.on_request = lambda data: data
     converge(follower, upstream)
 
