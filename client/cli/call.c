@@ -109,7 +109,7 @@ static int send_command(const struct invocation *call, shmdict *d)
     if (status == SHMDICT_OUTCOME_UNKNOWN && is_command(call, "shutdown") &&
         call->timeout_ms == SHMDICT_NO_TIMEOUT)
         return 0;
-    if (status == SHMDICT_REFUSED &&
+    if (status == SHMDICT_REFUSED && !strstr(shmdict_last_error(), "': shmdict does not support") &&
         strncmp(shmdict_last_error(), unknown, sizeof(unknown) - 1) == 0)
         return reject_unknown(call);
     if (link_check(status) < 0)

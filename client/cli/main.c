@@ -134,11 +134,20 @@ static int show_help(const char *topic, struct output *out)
     return 0;
 }
 
+/* What follows such a word may hold a password, which must not be sent on or repeated. */
+static bool is_meant_for_follow(const char *word)
+{
+    const char *meant = suggest_verb(word);
+    return strstr(word, "://") || (meant && strcmp(meant, "follow") == 0);
+}
+
 static int dispatch(struct parser *parser, struct invocation *call)
 {
     int at = find_verb_word(parser);
     const char *word = parser->argv[at];
     const struct verb *named = word ? verb_find(word) : NULL;
+    if (word && !named && is_meant_for_follow(word))
+        return FAIL("that is not a verb; did you mean 'follow'? See 'shmdict help follow'");
     const struct verb *verb = named ? named : &verb_call;
     if (parse(parser, verb->own_main ? at : parser->argc, named ? at : 0, verb, call) < 0)
         return REPORTED;

@@ -1,6 +1,7 @@
 #include "client/cli/report.h"
 
 #include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -27,13 +28,33 @@ static void begin_message(void)
     fputs(can_redraw() ? ERASE_LINE "shmdict: " : "shmdict: ", stderr);
 }
 
+/* A URL meant for the follow verb can land in any argument, and so in any message. */
+static void print_without_logins(const char *text)
+{
+    for (const char *scheme; (scheme = strstr(text, "://"));) {
+        const char *login = scheme + strlen("://");
+        const char *end = memrchr(login, '@', strcspn(login, " "));
+        bool is_redis = memmem(text, (size_t)(scheme - text), "redis", strlen("redis"));
+        fprintf(stderr, "%.*s%s", (int)(login - text), text, end && is_redis ? "***" : "");
+        text = end && is_redis ? end : login;
+    }
+    fputs(text, stderr);
+}
+
+__attribute__((format(printf, 1, 0))) static void end_message(const char *format, va_list args)
+{
+    char text[4 * PATH_MAX];
+    vsnprintf(text, sizeof(text), format, args);
+    print_without_logins(text);
+    fputc('\n', stderr);
+}
+
 void complain(const char *format, ...)
 {
     va_list args;
     va_start(args, format);
     begin_message();
-    vfprintf(stderr, format, args);
-    fputc('\n', stderr);
+    end_message(format, args);
     va_end(args);
 }
 
@@ -43,8 +64,7 @@ void complain_at(const char *file, uint64_t line, const char *format, ...)
     va_start(args, format);
     begin_message();
     fprintf(stderr, "%s, line %" PRIu64 ": ", file, line);
-    vfprintf(stderr, format, args);
-    fputc('\n', stderr);
+    end_message(format, args);
     va_end(args);
 }
 

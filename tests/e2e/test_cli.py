@@ -81,6 +81,20 @@ def test_misuse_is_an_error_with_advice(scratch, args, advice):
     assert (result.returncode, result.stdout) == (2, b"") and advice in result.stderr.decode()
 
 
+@pytest.mark.parametrize("words, advice", [
+    ("folow URL", b"'follow'"), ("folow URL --once", b"'follow'"), ("URL", b"'follow'"),
+    ("help URL", b"***@"), ("import URL", b"***@"), ("restore URL", b"***@"),
+    ("--socket URL get k", b"***@")])
+def test_a_misplaced_url_does_not_show_its_password(scratch, words, advice):
+    args = words.replace("URL", "redis://user:s3@cret@127.0.0.1:1").split()
+    result = run_cli("--socket", scratch / "none", *args)
+    assert result.returncode == 2 and advice in result.stderr and b"cret" not in result.stderr
+
+
+def test_a_command_of_redis_alone_is_not_taken_for_a_typing_error(daemon):
+    assert b"does not support" in daemon.cli("lpush", "k", "v").stderr
+
+
 def test_no_daemon_names_the_socket_and_how_to_start_one(scratch):
     socket = scratch / "none"
     for result in [run_cli("get", "a", f"--socket={socket}"),

@@ -121,6 +121,41 @@ def test_a_refused_import_says_how_far_it_got(new_daemon):
         assert client("EXISTS", *(f"k{i}" for i in range(1, line + 1))) == line - 1
 
 
+def import_with_fault(daemon, scratch, fault):
+    """Starts an import of 100,000 rows, with a fault at its third request."""
+    (scratch / "rows").write_bytes(b"".join(b"k%d,%020d\n" % (i, i) for i in range(1, 100_001)))
+    return subprocess.Popen(
+        ["strace", "-o", scratch / "trace", "-e", "trace=/^send", "-e",
+         f"inject=/^send:{fault}:when=3", BUILD / "shmdict", "--socket", daemon.socket, "import",
+         scratch / "rows"], stderr=subprocess.PIPE, start_new_session=True,
+        env=clean_environment(ASAN_OPTIONS="detect_leaks=0"))
+
+
+def stopping_place(process):
+    message = process.communicate(timeout=PATIENCE)[1]
+    return map(int, re.search(rb"line (\d+): .* (\d+) of 100000", message).groups())
+
+
+def test_an_interrupted_import_says_how_far_it_got(daemon, client, scratch):
+    process = import_with_fault(daemon, scratch, "signal=TERM")
+    line, written = stopping_place(process)
+    assert process.returncode == -signal.SIGTERM
+    assert 0 < written == line - 1 == client("DBSIZE")
+
+
+def test_an_import_whose_daemon_dies_says_how_far_it_got(daemon, scratch):
+    process = import_with_fault(daemon, scratch, "signal=STOP")
+    trace = scratch / "trace"
+    wait_until(lambda: trace.exists() and "stopped by SIGSTOP" in trace.read_text())
+    daemon.kill()
+    os.killpg(process.pid, signal.SIGCONT)
+    line, written = stopping_place(process)
+    assert process.returncode == 2 and written == line - 1
+    daemon.start()
+    with daemon.client() as client:
+        assert written <= client("DBSIZE") < 100_000
+
+
 @pytest.mark.parametrize("eviction", ["noeviction", "volatile-lru"])
 def test_a_set_that_does_not_fit_leaves_the_old_one(new_daemon, eviction):
     daemon = new_daemon("--max-memory", "8mb", "--eviction", eviction).start()
@@ -273,6 +308,17 @@ def test_a_snapshot_is_whole_or_absent_whatever_the_disk_does(daemon, backup, fa
     else:
         assert list(backup.parent.iterdir()) == [backup]
         succeeds(run_cli("check", backup))
+
+
+def test_a_snapshot_needs_no_nameless_files(daemon, backup):
+    result = subprocess.run(
+        ["strace", "-P", backup.parent, "-e", "inject=openat:error=EOPNOTSUPP:when=1",
+         BUILD / "shmdict", "--socket", daemon.socket, "snapshot", backup], capture_output=True,
+        timeout=PATIENCE, env=clean_environment(ASAN_OPTIONS="detect_leaks=0"))
+    assert result.returncode == 0 and re.search(rb"O_TMPFILE.*INJECTED", result.stderr)
+    assert list(backup.parent.iterdir()) == [backup]
+    assert stat.S_IMODE(backup.stat().st_mode) == 0o600
+    succeeds(run_cli("check", backup))
 
 
 def test_readers_never_see_half_of_an_imported_set(daemon, client):

@@ -6,6 +6,7 @@
 #include "client/cli/import/sender.h"
 
 #include <inttypes.h>
+#include <signal.h>
 #include <unistd.h>
 
 #include "client/cli/link.h"
@@ -39,6 +40,7 @@ struct sender {
     const char *source;
     uint64_t total_keys;
     uint64_t written_keys;
+    sigset_t held; /* signals that wait for the end of a batch, when the count above is exact */
 
     /* The items being gathered: for one collection, or of any number of plain strings. */
     struct list items;
@@ -66,11 +68,38 @@ static int report_stop(const struct sender *sender, uint64_t line, bool is_sure)
                    is_sure ? "" : "at least ", sender->written_keys, sender->total_keys);
 }
 
+/* Leaves alone those that are ignored, as under nohup, or blocked: they would stop nothing. */
+static void hold_stop_signals(sigset_t *held)
+{
+    static const int stops[] = {SIGHUP, SIGINT, SIGTERM};
+    sigset_t blocked;
+    sigprocmask(SIG_BLOCK, NULL, &blocked);
+    sigemptyset(held);
+    for (size_t i = 0; i < ARRAY_LEN(stops); i++) {
+        struct sigaction action;
+        if (sigaction(stops[i], NULL, &action) == 0 && action.sa_handler == SIG_DFL &&
+            !sigismember(&blocked, stops[i]))
+            sigaddset(held, stops[i]);
+    }
+    sigprocmask(SIG_BLOCK, held, NULL);
+}
+
+static bool is_any_pending(const sigset_t *held)
+{
+    sigset_t pending;
+    sigemptyset(&pending);
+    sigpending(&pending);
+    sigandset(&pending, &pending, held);
+    return !sigisemptyset(&pending);
+}
+
 /* Commands after a refused one still run, so every reply counts. */
 static int run_batch(struct sender *sender)
 {
     if (sender->queued == 0)
         return 0;
+    if (is_any_pending(&sender->held))
+        return report_stop(sender, sender->receipts[0].line, true);
     shmdict_reply *replies = NULL;
     shmdict_status status = shmdict_pipeline_run(sender->pipeline, &replies);
     size_t answered = shmdict_reply_count(replies);
@@ -267,11 +296,13 @@ int send_records(shmdict *d, struct spool *spool, int64_t ttl_ms, uint64_t *expi
     if (link_check(shmdict_pipeline_new(d, &sender.pipeline)) < 0)
         return REPORTED;
 
+    hold_stop_signals(&sender.held);
     int r = send_all(&sender, spool, ttl_ms, expired);
     shmdict_pipeline_free(sender.pipeline);
     if (sender.is_staged)
         shmdict_del(d, sender.staging_key, strlen(sender.staging_key));
     list_release(&sender.items);
     buffer_release(&sender.key);
+    sigprocmask(SIG_UNBLOCK, &sender.held, NULL); /* one that waited now ends the program */
     return r;
 }
