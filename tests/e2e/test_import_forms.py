@@ -133,6 +133,9 @@ def test_any_saved_table_loads_like_the_clean_one(dry_run, form):
     ("a\nb; c\nd\n", [], {"list": {"a", "b; c", "d"}}),
     ("a\nb, c\n", ["--delimiter", "none"], {"list": {"a", "b, c"}}),
     ('# by "us\n1.2.3.4\n#5.6.7.8\n', ["--comments"], {"list": {"1.2.3.4"}}),
+    ("a.example  # ads\n  # old\nb.example/#top\n", ["--comments"],
+     {"list": {"a.example", "b.example/#top"}}),
+    ("a,Flat #5\n", ["--comments"], {"a": "Flat #5"}),
     ("a,1\n\ufeffb,2\n", [], {"a": "1", "b": "2"}),
     ("a,Москва\n".encode("cp1251"), ["--encoding", "windows-1251"], {"a": "Москва"}),
     ("a,表ソ\n".encode("shift_jis"), ["--encoding", "shift_jis"], {"a": "表ソ"}),
@@ -245,3 +248,7 @@ def test_a_set_from_a_pipe_needs_a_name():
 def test_an_unusable_temporary_directory_is_named(scratch):
     result = run_cli("import", "--dry-run", "-", input=b"a,b\n", env={"TMPDIR": scratch / "no"})
     assert result.returncode == 2 and b"TMPDIR" in result.stderr
+
+
+def test_quotes_that_swallow_a_line_are_pointed_out(dry_run):
+    assert b"one row, first on line 2 (--no-quotes)" in dry_run('a\t4\nb\t"5\nc\t6"\n').stdout

@@ -78,6 +78,14 @@ static size_t count_spaces(struct slice bytes)
     return count;
 }
 
+static bool is_comment(struct slice line)
+{
+    size_t indent = 0;
+    while (indent < line.len && line.data[indent] == ' ')
+        indent++;
+    return indent < line.len && line.data[indent] == '#';
+}
+
 static int reject_quoting(const struct rows *rows, uint64_t line, const char *problem)
 {
     if (rows->text->sampling)
@@ -104,9 +112,11 @@ static int read_cells(struct rows *rows, uint64_t *first_line)
             return reject_quoting(rows, *first_line, "a quote that opens here is never closed");
         if (bytes == 0) {
             if (text->line <= rows->dialect.skip || line.len == 0 ||
-                (rows->dialect.comments && line.data[0] == '#'))
+                (rows->dialect.comments && is_comment(line)))
                 continue;
             *first_line = text->line;
+        } else if (!rows->first_spanning_line) {
+            rows->first_spanning_line = *first_line;
         }
         bytes += line.len;
         if (bytes > ROW_MAX_BYTES)

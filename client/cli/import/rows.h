@@ -33,7 +33,8 @@ struct rows {
     struct csv_parser parser;
     struct list cells;
     bool complete;
-    uint64_t first_trimmed_line; /* where spaces around a cell were first dropped, or 0 */
+    uint64_t first_trimmed_line;  /* where spaces around a cell were first dropped, or 0 */
+    uint64_t first_spanning_line; /* where a row first went on past its line, or 0 */
 };
 
 /* Reads from the text's first line on. */

@@ -15,6 +15,7 @@ struct table {
     struct slice *items; /* room for a name and a value from each column */
     uint64_t rows;
     uint64_t total_line; /* of the latest row, if it calls itself a total */
+    uint64_t first_remark_line;
 };
 
 static int check_cells(const struct table *table, const struct row *row)
@@ -49,10 +50,25 @@ static int check_cells(const struct table *table, const struct row *row)
     return 0;
 }
 
+/* Only for lists: in a table, "Flat #5" is more likely a value than a remark. */
+static struct slice drop_remark(struct table *table, struct slice entry, uint64_t line)
+{
+    const char *remark = memmem(entry.data, entry.len, " #", 2);
+    while (remark && remark > entry.data && remark[-1] == ' ')
+        remark--;
+    if (!remark || remark == entry.data)
+        return entry;
+    if (!table->first_remark_line)
+        table->first_remark_line = line;
+    return (struct slice){entry.data, (size_t)(remark - entry.data)};
+}
+
 static int add_row(struct table *table, const struct row *row, struct spool *spool)
 {
     const struct layout *layout = &table->layout;
     struct slice key = row->cells[layout->key_column];
+    if (layout->dialect.comments && layout->width == 1)
+        key = drop_remark(table, key, row->line);
     struct record record = {
         .type = layout->type, .key = key, .items = table->items, .line = row->line};
     if (layout->type == RECORD_SET) {
@@ -70,6 +86,12 @@ static int add_row(struct table *table, const struct row *row, struct spool *spo
     table->rows++;
     table->total_line = slice_equal_nocase(key, SLICE("total")) ? row->line : 0;
     return spool_add(spool, &record, &key);
+}
+
+static void note_line(struct buffer *notes, const char *before, uint64_t line, const char *after)
+{
+    if (line > 0)
+        buffer_printf(notes, "  %s line %" PRIu64 " %s\n", before, line, after);
 }
 
 static int read_rows(struct table *table, struct text *text, struct spool *spool,
@@ -90,15 +112,13 @@ static int read_rows(struct table *table, struct text *text, struct spool *spool
         if (r < 0)
             break;
     }
-    if (rows.first_trimmed_line > 0)
-        buffer_printf(notes,
-                      "  spaces:     dropped around unquoted cells, first on line %" PRIu64
-                      " (--keep-spaces)\n",
-                      rows.first_trimmed_line);
-    if (table->total_line > 0)
-        buffer_printf(notes,
-                      "  last row:   line %" PRIu64 " looks like a total, but is taken as data\n",
-                      table->total_line);
+    note_line(notes, "spaces:     dropped around unquoted cells, first on", rows.first_trimmed_line,
+              "(--keep-spaces)");
+    note_line(notes, "quotes:     join lines into one row, first on", rows.first_spanning_line,
+              "(--no-quotes)");
+    note_line(notes, "comments:   dropped after entries, first on", table->first_remark_line,
+              "(--comments)");
+    note_line(notes, "last row:  ", table->total_line, "looks like a total, but is taken as data");
     rows_release(&rows);
     return r;
 }
