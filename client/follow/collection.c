@@ -195,6 +195,14 @@ static void measure_page(struct copier *copier, const redisReply *items)
         begin_attempt(copier, METHOD_WHOLE);
 }
 
+static void start_over(struct copier *copier)
+{
+    if (copier->method == METHOD_WHOLE)
+        hand_over(copier, QUEUE_DEFERRED); /* the server limits COUNT, so wait for a lull */
+    else
+        begin_attempt(copier, copier->method + 1);
+}
+
 /* Keeps a page only if it belongs with the earlier ones. A lone page is one instant by itself. */
 static void take_page(struct copier *copier, const struct query *query)
 {
@@ -219,10 +227,8 @@ static void take_page(struct copier *copier, const struct query *query)
         measure_page(copier, items);
     else if (whole || !backlog_of(copier)->disturbed)
         keep_page(copier, items, query->deadline);
-    else if (copier->method == METHOD_WHOLE)
-        hand_over(copier, QUEUE_DEFERRED); /* the server limits COUNT, so wait for a lull */
     else
-        begin_attempt(copier, copier->method + 1);
+        start_over(copier);
 }
 
 /* A scan with a vast COUNT does what HGETALL and SMEMBERS do, and needs no further permission. */
