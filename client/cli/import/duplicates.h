@@ -13,7 +13,7 @@
 #include "client/cli/report.h"
 
 enum {
-    DUPLICATES_SLOTS = 1 << 15, /* 768 KiB, which stays in the cache */
+    DUPLICATES_SLOTS = 1 << 16, /* 1.5 MiB: up to two million keys are spilled only once */
     DUPLICATES_SHOWN = 5,
     DUPLICATES_FILE_BITS = 6,
 };
