@@ -23,6 +23,12 @@ bool parse_size(struct slice text, uint64_t *out);
 /* Writes a size for people, such as "1.5 MiB", and returns `out`. */
 const char *format_size(char out[SIZE_TEXT_MAX], uint64_t bytes);
 
+/* The ending of a noun that follows `count`. */
+static inline const char *plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* Reads "250ms", "30s", "10m", "1h30m", "7d" or "2w". A bare number counts seconds. */
 bool parse_duration_ms(struct slice text, int64_t *out);
 

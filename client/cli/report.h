@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <stdint.h>
 
+#include "common/number.h"
 #include "common/slice.h"
 
 /* The result of a function that has failed and has told the user why. Callers only pass it on. */
@@ -24,11 +25,6 @@ struct brief {
 };
 
 struct brief brief(struct slice bytes);
-
-static inline const char *plural(uint64_t count)
-{
-    return count == 1 ? "" : "s";
-}
 
 /* A line that is redrawn in place, and only if standard error is a terminal. */
 struct progress {

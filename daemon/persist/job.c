@@ -110,9 +110,9 @@ static void record_success(struct persist *persist, int64_t now)
 
     char size[SIZE_TEXT_MAX];
     if (job->snapshot.generation > FIRST_GENERATION)
-        log_info("%s %" PRIu64 " keys (%s) in %.2f s",
+        log_info("%s %" PRIu64 " key%s (%s) in %.2f s",
                  job->task == TASK_SAVE ? "saved" : "restored", job->snapshot.keys,
-                 format_size(size, persist->generations.snapshot_bytes),
+                 plural(job->snapshot.keys), format_size(size, persist->generations.snapshot_bytes),
                  (double)(now - job->started_ns) / (double)NS_PER_SECOND);
     saves->saved_changes = job->changes;
     saves->unsaved_since = 0;

@@ -240,10 +240,10 @@ int recover(struct persist *persist, struct problem *problem)
         begin_anew(persist);
     } else if (rc == 0 && (rc = load(persist, &survey, problem)) == 0 &&
                (rc = resume(persist, &survey, problem)) == 0) {
-        log_info("loaded %" PRIu64 " keys from %s in %.2f s",
-                 keyspace_size(persist->config.keyspace), persist->dir.path,
-                 (double)(clock_monotonic_ns(persist->config.clock) - started) /
-                     (double)NS_PER_SECOND);
+        log_info(
+            "loaded %" PRIu64 " key%s from %s in %.2f s", keyspace_size(persist->config.keyspace),
+            plural(keyspace_size(persist->config.keyspace)), persist->dir.path,
+            (double)(clock_monotonic_ns(persist->config.clock) - started) / (double)NS_PER_SECOND);
     }
     survey_release(&survey);
     return advise_on_damage(&persist->dir, rc, problem);

@@ -8,6 +8,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "common/number.h"
 #include "daemon/base/log.h"
 #include "daemon/server/hosting.h"
 
@@ -218,8 +219,7 @@ static void announce(const struct loop *loop)
     const struct settings *settings = services->config->settings;
     uintmax_t keys = keyspace_size(services->keyspace);
     log_info("version %s is ready on %s, with %ju key%s from %s (--io %s)", SHMDICT_BUILD_VERSION,
-             settings->socket, keys, keys == 1 ? "" : "s", settings->dir,
-             services->io->backend->name);
+             settings->socket, keys, plural(keys), settings->dir, services->io->backend->name);
     systemd_replace_segment(services->systemd, keyspace_segment_descriptor(services->keyspace));
     systemd_ready("Serving");
 }
