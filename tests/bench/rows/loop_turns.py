@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 from errors import BenchError
 from lab import ANY_VERSION, FULL, Lab, target_at, tomorrow_ms
-from programs import work
+from machine import core
+from programs import running, work, worker
 from results import Row
 from rows.snapshots import peak_while_saving
 from servers import Server, wait_until
@@ -26,6 +27,13 @@ def expire_half(server: Server, keys: int) -> None:
 def flush(server: Server) -> None:
     server.call("FLUSHALL")
     server.expect_keys(0)
+
+
+def longest_pause(lab: Lab) -> float:
+    """A virtual machine charges a thread for time that its host took. Both cores are kept busy."""
+    command = worker("pauses", lab.folder, ms=round(2000 * lab.scale.idle))
+    with running(command, core(0)) as first, running(command, core(1)) as second:
+        return max(first.figures()["ns"], second.figures()["ns"]) / 1e9
 
 
 def loop_turns(lab: Lab) -> Iterator[Row]:
@@ -52,3 +60,4 @@ def loop_turns(lab: Lab) -> Iterator[Row]:
         server.settled_bytes(lab.scale.settle)
         yield row(name, server.number("stats", "loop_max_turn_cpu_us"))
     lab.clear()
+    yield Row("longest pause charged to an empty loop", "s", [longest_pause(lab)])

@@ -27,9 +27,12 @@ def per_request(samples: list[Figures], name: str) -> list[float]:
 def synchronous_set(lab: Lab) -> Iterator[Row]:
     data = lab.data(lab.scale.small)
     shmdict, redis = data.shmdict.server, data.redis.server
-    ours, theirs = lab.interleave(lambda version: rate(sets(lab, "shmdict", shmdict, version)),
-                                  lambda version: rate(sets(lab, "hiredis", redis, version)))
+    ours, theirs, echo = lab.interleave(
+        lambda version: rate(sets(lab, "shmdict", shmdict, version)),
+        lambda version: rate(sets(lab, "hiredis", redis, version)),
+        lambda _: rate(work("echo", lab.folder, ms=lab.scale.ms)))
     yield Row("one synchronous set after another", "/s", ours, "Redis", theirs, Target("≥", 4))
+    yield Row("the same, beside a bare echo with both sides polling", "/s", ours, "echo", echo)
 
 
 def poll_at(lab: Lab, polling: Server, sleeping: Server, pace: int) -> Iterator[Row]:

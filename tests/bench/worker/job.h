@@ -43,6 +43,10 @@ void job_count_numbered(const struct job *job);
 void job_write_lmdb(const struct job *job);
 void job_write_csv(const struct job *job);
 
+/* floors.c: these ignore the path. */
+void job_pauses(const struct job *job);
+void job_echo(const struct job *job);
+
 /* reads.c */
 void job_read_shmdict(const struct job *job);
 void job_read_lmdb(const struct job *job);

@@ -18,6 +18,8 @@ static const struct {
     {"count-numbered", job_count_numbered},
     {"write-lmdb", job_write_lmdb},
     {"write-csv", job_write_csv},
+    {"pauses", job_pauses},
+    {"echo", job_echo},
     {"read-shmdict", job_read_shmdict},
     {"read-lmdb", job_read_lmdb},
     {"set-shmdict", job_set_shmdict},
