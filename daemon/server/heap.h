@@ -11,6 +11,7 @@
 struct heap_trimmer {
     uint64_t traffic; /* as of the last burst */
     int64_t due;      /* 0 if there has been none since the last trim */
+    int64_t until;    /* when the trim is to be complete */
 };
 
 /* `traffic` is the count of bytes received and sent so far. Returns when it is next due. */
