@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+import threading
 import time
 from pathlib import Path
 
@@ -51,6 +52,7 @@ class Client:
             raise
         self.socket.settimeout(PATIENCE)
         self.stream = self.socket.makefile("rb")
+        self.round_trip = threading.Lock()  # a proxy's hooks share a client between threads
 
     def __enter__(self):
         return self
@@ -63,13 +65,13 @@ class Client:
         self.socket.close()
 
     def __call__(self, *args):
-        self.socket.sendall(encode(*args))
-        return self.read()
+        return self.pipeline([args])[0]
 
     def pipeline(self, commands):
         requests = [encode(*command) for command in commands]
-        self.socket.sendall(b"".join(requests))
-        return [self.read() for _ in requests]
+        with self.round_trip:
+            self.socket.sendall(b"".join(requests))
+            return [self.read() for _ in requests]
 
     def read(self):
         line = self.stream.readline()
