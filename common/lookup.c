@@ -5,23 +5,15 @@
  */
 #include "common/lookup.h"
 
-#include <time.h>
-
 #include "common/change.h"
 #include "common/hash.h"
 #include "common/packed.h"
+#include "common/system_time.h"
 #include "common/view.h"
 
 /* A test defines this, to run on a clock of its own. */
 #ifndef LOOKUP_CLOCK_MS
-#define LOOKUP_CLOCK_MS() wall_clock_ms()
-
-static int64_t wall_clock_ms(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
+#define LOOKUP_CLOCK_MS() system_time_ms(CLOCK_REALTIME)
 #endif
 
 enum {

@@ -5,26 +5,19 @@
 #include <stdio_ext.h>
 #include <stdlib.h>
 #include <sys/stat.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "client/cli/report.h"
-
-static int64_t clock_ms(clockid_t clock)
-{
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
+#include "common/system_time.h"
 
 int64_t monotonic_ms(void)
 {
-    return clock_ms(CLOCK_MONOTONIC);
+    return system_time_ms(CLOCK_MONOTONIC);
 }
 
 int64_t unix_ms(void)
 {
-    return clock_ms(CLOCK_REALTIME);
+    return system_time_ms(CLOCK_REALTIME);
 }
 
 ssize_t read_some(int fd, void *buf, size_t cap)

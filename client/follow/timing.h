@@ -2,30 +2,22 @@
 #ifndef SHMDICT_CLIENT_FOLLOW_TIMING_H
 #define SHMDICT_CLIENT_FOLLOW_TIMING_H
 
-#include <time.h>
-
 #include "common/random.h"
+#include "common/system_time.h"
 
 enum {
     BACKOFF_FIRST_MS = 100,
     BACKOFF_LONGEST_MS = 5000,
 };
 
-static inline int64_t read_clock_ms(clockid_t clock)
-{
-    struct timespec time;
-    clock_gettime(clock, &time);
-    return (int64_t)time.tv_sec * 1000 + time.tv_nsec / 1000000;
-}
-
 static inline int64_t now_ms(void)
 {
-    return read_clock_ms(CLOCK_MONOTONIC);
+    return system_time_ms(CLOCK_MONOTONIC);
 }
 
 static inline int64_t wall_ms(void)
 {
-    return read_clock_ms(CLOCK_REALTIME);
+    return system_time_ms(CLOCK_REALTIME);
 }
 
 static inline int64_t min_ms(int64_t a, int64_t b)

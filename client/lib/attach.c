@@ -38,7 +38,7 @@ static void take_segment(shmdict *d, struct exchange *exchange, const struct lea
     int error = mapping_replace(&d->mapping, lease->identity, installs, exchange->descriptors,
                                 count_descriptors(exchange));
     if (error && error != -EBUSY)
-        atomic_store_explicit(&d->next_attach_ns, timer_now_ns() + RETRY_MS * TIMER_NS_PER_MS,
+        atomic_store_explicit(&d->next_attach_ns, timer_now_ns() + RETRY_MS * NS_PER_MS,
                               memory_order_relaxed);
 }
 

@@ -3,9 +3,6 @@
 
 #include <errno.h>
 #include <poll.h>
-#include <time.h>
-
-#define NS_PER_SECOND (1000 * TIMER_NS_PER_MS)
 
 enum {
     MAX_PAUSE_MS = 31
@@ -13,14 +10,12 @@ enum {
 
 int64_t timer_now_ns(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
+    return system_time_ns(CLOCK_MONOTONIC);
 }
 
 struct timer timer_start(int32_t timeout_ms)
 {
-    int64_t ends_ns = timeout_ms < 0 ? INT64_MAX : timer_now_ns() + timeout_ms * TIMER_NS_PER_MS;
+    int64_t ends_ns = timeout_ms < 0 ? INT64_MAX : timer_now_ns() + timeout_ms * NS_PER_MS;
     return (struct timer){.timeout_ms = timeout_ms, .ends_ns = ends_ns};
 }
 
@@ -55,7 +50,7 @@ bool timer_back_off(struct timer *timer)
 
     if (timer->pause_ms < MAX_PAUSE_MS)
         timer->pause_ms = 2 * timer->pause_ms + 1;
-    int64_t pause_ns = timer->pause_ms * TIMER_NS_PER_MS;
+    int64_t pause_ns = timer->pause_ms * NS_PER_MS;
     struct timespec pause = timespec_of(pause_ns < left_ns ? pause_ns : left_ns);
     nanosleep(&pause, NULL); /* a signal only brings the next try forward */
     return true;

@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 #define TIMER_NS_PER_US INT64_C(1000)
-#define TIMER_NS_PER_MS INT64_C(1000000)
+#include "common/system_time.h"
 
 struct timer {
     int32_t timeout_ms; /* negative for none */

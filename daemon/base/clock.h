@@ -2,11 +2,7 @@
 #ifndef SHMDICT_DAEMON_BASE_CLOCK_H
 #define SHMDICT_DAEMON_BASE_CLOCK_H
 
-#include <stdint.h>
-
-#define NS_PER_US     INT64_C(1000)
-#define NS_PER_MS     INT64_C(1000000)
-#define NS_PER_SECOND INT64_C(1000000000)
+#include "common/system_time.h"
 
 /* Background work says when it is next due: at a monotonic time in ns, or one of these. */
 #define DUE_NOW   INT64_C(0)

@@ -7,8 +7,6 @@
 #ifndef SHMDICT_DAEMON_SERVER_TURN_METER_H
 #define SHMDICT_DAEMON_SERVER_TURN_METER_H
 
-#include <time.h>
-
 #include "daemon/base/clock.h"
 
 #define TURN_METER_GRAIN_NS (200 * NS_PER_US)
@@ -20,23 +18,16 @@ struct turn_meter {
     int64_t spun_ns; /* spent polling since, which is no part of any turn */
 };
 
-static inline int64_t thread_cpu_ns(void)
-{
-    struct timespec cpu;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &cpu);
-    return cpu.tv_sec * NS_PER_SECOND + cpu.tv_nsec;
-}
-
 static inline void turn_meter_reset(struct turn_meter *meter, int64_t now)
 {
-    *meter = (struct turn_meter){.read_at = now, .cpu_ns = thread_cpu_ns()};
+    *meter = (struct turn_meter){.read_at = now, .cpu_ns = system_time_ns(CLOCK_THREAD_CPUTIME_ID)};
 }
 
 static inline void turn_meter_end_turn(struct turn_meter *meter, int64_t now)
 {
     if (now - meter->read_at < TURN_METER_GRAIN_NS)
         return;
-    int64_t cpu_ns = thread_cpu_ns();
+    int64_t cpu_ns = system_time_ns(CLOCK_THREAD_CPUTIME_ID);
     int64_t used_ns = cpu_ns - meter->cpu_ns - meter->spun_ns;
     int64_t longest_ns = used_ns > meter->longest_ns ? used_ns : meter->longest_ns;
     *meter = (struct turn_meter){.longest_ns = longest_ns, .read_at = now, .cpu_ns = cpu_ns};

@@ -5,10 +5,7 @@
 #ifndef SHMDICT_TESTS_BENCH_WORKER_JOB_H
 #define SHMDICT_TESTS_BENCH_WORKER_JOB_H
 
-#include <stdint.h>
-
-#define NS_PER_MS     INT64_C(1000000)
-#define NS_PER_SECOND INT64_C(1000000000)
+#include "common/system_time.h"
 
 enum {
     ANY_VERSION = -1,

@@ -37,21 +37,14 @@ void *allocate(size_t count, size_t size)
     return memory;
 }
 
-static int64_t read_clock(clockid_t clock)
-{
-    struct timespec time;
-    clock_gettime(clock, &time);
-    return time.tv_sec * NS_PER_SECOND + time.tv_nsec;
-}
-
 int64_t now_ns(void)
 {
-    return read_clock(CLOCK_MONOTONIC);
+    return system_time_ns(CLOCK_MONOTONIC);
 }
 
 int64_t cpu_ns(void)
 {
-    return read_clock(CLOCK_PROCESS_CPUTIME_ID);
+    return system_time_ns(CLOCK_PROCESS_CPUTIME_ID);
 }
 
 void sleep_until(int64_t due_ns)

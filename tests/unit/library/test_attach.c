@@ -56,7 +56,7 @@ static void assert_falls_back(struct mock *mock)
     assert_false(stats_of(d).direct);
     assert_int_equal(stats_of(d).socket_reads, 20);
 
-    int64_t seconds = (timer_now_ns() - start_ns) / (1000 * TIMER_NS_PER_MS);
+    int64_t seconds = (timer_now_ns() - start_ns) / NS_PER_SECOND;
     assert_in_range(mock->attaches, 1, 1 + seconds);
     shmdict_close(d);
     mock_stop(mock);
@@ -228,7 +228,7 @@ static void a_new_connection_gets_its_own_grace(void **state)
     if (child == 0) {
         int64_t start_ns = timer_now_ns();
         shmdict_status status = shmdict_exists(d, BYTES("key"));
-        _exit(status != SHMDICT_OK || timer_now_ns() - start_ns < 50 * TIMER_NS_PER_MS);
+        _exit(status != SHMDICT_OK || timer_now_ns() - start_ns < 50 * NS_PER_MS);
     }
     assert_child_succeeds(child);
     shmdict_close(d);

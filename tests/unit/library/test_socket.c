@@ -124,7 +124,7 @@ static void assert_times_out(shmdict *d, shmdict_status expected)
     shmdict_status status = set(d);
     setitimer(ITIMER_REAL, &(struct itimerval){0}, NULL);
     assert_status(status, expected);
-    assert_true(timer_now_ns() - start_ns >= BRIEF_MS * TIMER_NS_PER_MS);
+    assert_true(timer_now_ns() - start_ns >= BRIEF_MS * NS_PER_MS);
 }
 
 static void every_wait_times_out_under_signals(void **state)
