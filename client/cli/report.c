@@ -33,7 +33,12 @@ static void print_without_logins(const char *text)
 {
     for (const char *scheme; (scheme = strstr(text, "://"));) {
         const char *login = scheme + strlen("://");
-        const char *end = memrchr(login, '@', strcspn(login, " "));
+        size_t len = strcspn(login, " ");
+        /* A URL that was cut short may have lost its '@', and be password to the end. */
+        const char *cut = memmem(login, len, "...", strlen("..."));
+        const char *end = memrchr(login, '@', len);
+        if (cut && (!end || end < cut))
+            end = cut;
         bool is_redis = memmem(text, (size_t)(scheme - text), "redis", strlen("redis"));
         fprintf(stderr, "%.*s%s", (int)(login - text), text, end && is_redis ? "***" : "");
         text = end && is_redis ? end : login;

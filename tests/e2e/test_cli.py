@@ -83,10 +83,11 @@ def test_misuse_is_an_error_with_advice(scratch, args, advice):
 
 @pytest.mark.parametrize("words, advice", [
     ("folow URL", b"'follow'"), ("folow URL --once", b"'follow'"), ("URL", b"'follow'"),
-    ("help URL", b"***@"), ("import URL", b"***@"), ("restore URL", b"***@"),
-    ("--socket URL get k", b"***@")])
-def test_a_misplaced_url_does_not_show_its_password(scratch, words, advice):
-    args = words.replace("URL", "redis://user:s3@cret@127.0.0.1:1").split()
+    ("help URL", b"redis://***"), ("import URL", b"***@"), ("restore URL", b"***@"),
+    ("--socket URL get k", b"redis://***")])
+@pytest.mark.parametrize("password", ["s3@cret", "s3@" + "cret" * 60], ids=["short", "cut-short"])
+def test_a_misplaced_url_does_not_show_its_password(scratch, words, advice, password):
+    args = words.replace("URL", f"redis://user:{password}@127.0.0.1:1").split()
     result = run_cli("--socket", scratch / "none", *args)
     assert result.returncode == 2 and advice in result.stderr and b"cret" not in result.stderr
 
