@@ -9,15 +9,19 @@
 
 #include "common/slice.h"
 
+static inline uint64_t load_piece(const char *bytes, size_t piece)
+{
+    uint64_t word = 0;
+    memcpy(&word, bytes, piece);
+    return word;
+}
+
 /* Zero if the `piece` bytes, at most 8, that are `inset` from each end are the same in both. */
 static inline uint64_t differ_at_ends(struct slice a, struct slice b, size_t inset, size_t piece)
 {
-    uint64_t words[4] = {0};
-    memcpy(&words[0], a.data + inset, piece);
-    memcpy(&words[1], b.data + inset, piece);
-    memcpy(&words[2], a.data + a.len - inset - piece, piece);
-    memcpy(&words[3], b.data + a.len - inset - piece, piece);
-    return (words[0] ^ words[1]) | (words[2] ^ words[3]);
+    size_t last = a.len - inset - piece;
+    return (load_piece(a.data + inset, piece) ^ load_piece(b.data + inset, piece)) |
+           (load_piece(a.data + last, piece) ^ load_piece(b.data + last, piece));
 }
 
 /* Both must have the same length, of at most 32. */
