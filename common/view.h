@@ -39,7 +39,10 @@ INLINED struct slice view_bytes(const struct segment_view *view, uint64_t offset
     return (struct slice){view->base + offset, len};
 }
 
-/* Whether nothing that was read since loading `epoch` can have been reused. */
+/*
+ * Whether nothing that was read since loading `epoch` can have been reused. An epoch of 0 is from
+ * the zeros that stand between segments, and those look the same after a segment as before it.
+ */
 INLINED bool view_is_unchanged(const struct segment_view *view, uint64_t epoch)
 {
     /*
@@ -47,7 +50,8 @@ INLINED bool view_is_unchanged(const struct segment_view *view, uint64_t epoch)
      * that follows the daemon's store of an epoch: whoever saw reused memory sees that epoch too.
      */
     atomic_thread_fence(memory_order_acquire);
-    return view_load(view, offsetof(struct segment_header, epoch)) - epoch < GRACE_EPOCHS;
+    uint64_t now = view_load(view, offsetof(struct segment_header, epoch));
+    return epoch != 0 && now - epoch < GRACE_EPOCHS;
 }
 
 #endif

@@ -134,10 +134,31 @@ static void a_chain_that_links_to_itself(void **state)
     };
     struct segment_header *header = (void *)words;
     header->signature = LAYOUT_SIGNATURE;
+    header->epoch = 1;
     header->root = PAIR;
     words[PAIR / 8] = TABLE;
     words[TABLE / 8] = ENTRY;
     words[ENTRY / 8] = ENTRY;
+    ask_everything(SLICE("key"), SLICE("item"));
+    assert_int_equal(outcomes[LOOKUP_FAILED], 7);
+}
+
+/* As a reader sees it if a whole segment comes and goes between its two looks at the epoch. */
+static void an_epoch_of_zero_vouches_for_nothing(void **state)
+{
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, MIB, EVICTION_NONE);
+    rig_apply(&rig, (struct change){CHANGE_STRING, SLICE("key"), .value = SLICE("value")});
+    memcpy(words, rig.view.base, SIZE);
+    rig_stop(&rig);
+
+    const struct segment_view view = {.base = (const char *)words, .size = SIZE};
+    char buf[8];
+    size_t len;
+    assert_true(lookup_string_quickly(&view, SLICE("key"), buf, sizeof(buf), &len));
+    ((struct segment_header *)words)->epoch = 0;
+    assert_false(lookup_string_quickly(&view, SLICE("key"), buf, sizeof(buf), &len));
     ask_everything(SLICE("key"), SLICE("item"));
     assert_int_equal(outcomes[LOOKUP_FAILED], 7);
 }
@@ -148,6 +169,7 @@ int main(void)
         cmocka_unit_test_setup_teardown(random_segments, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_real_segment_decaying, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_chain_that_links_to_itself, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(an_epoch_of_zero_vouches_for_nothing, set_up, tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
