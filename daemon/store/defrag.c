@@ -180,17 +180,23 @@ static void end_pass(struct keyspace *ks)
     defrag->stubborn_waste = helped ? 0 : waste(ks);
 }
 
+static bool is_swept(const struct defrag *defrag)
+{
+    return defrag->keys_swept && defrag->nested.len == 0;
+}
+
 static void continue_pass(struct keyspace *ks, struct db *db)
 {
     struct defrag *defrag = &ks->defrag;
     struct pass pass = {.ks = ks, .db = db};
-    if (defrag->nested.len > 0)
-        sweep_postponed(&pass);
-    else if (defrag->keys_swept)
+    if (is_swept(defrag))
         end_pass(ks);
+    else if (defrag->nested.len > 0)
+        sweep_postponed(&pass);
     else
         defrag->keys_swept =
             !dict_sweep(&ks->key_type, &db->keys, &defrag->sweep, SWEEP_BUCKETS, move_entry, &pass);
+    defrag->retired_mark = reclaim_mark(&ks->reclaimer);
 }
 
 /* A capture holds entries by address, and a wreck's waste will go by itself. */
@@ -222,6 +228,9 @@ int64_t defrag_chore(struct keyspace *ks, int64_t now)
     if (!is_allowed(ks))
         return DUE_NEVER;
     if (defrag->running) {
+        /* Ending would free all the old copies in one turn. The reclaimer does it in slices. */
+        if (is_swept(defrag) && !reclaim_has_freed(&ks->reclaimer, defrag->retired_mark))
+            return DUE_NEVER;
         continue_pass(ks, ks->db);
         return DUE_NOW;
     }

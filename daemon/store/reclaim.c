@@ -7,7 +7,7 @@ static_assert(GRACE_EPOCHS == 2, "the ring has a mark for each epoch of grace");
 enum {
     EPOCH_ITEMS = RECLAIM_CAPACITY / 4,
     URGENT_BYTES = 1 << 20,
-    STEP_WORK = 256,
+    STEP_WORK = 64, /* each free may release a slab, which takes several microseconds */
 };
 
 /* Long epochs let slow readers finish, and short ones keep garbage small. */

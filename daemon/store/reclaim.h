@@ -53,6 +53,17 @@ static inline bool reclaim_is_pending(const struct reclaimer *reclaimer)
     return reclaimer->head != reclaimer->tail || reclaimer->wrecks;
 }
 
+/* Stands for all that has been retired so far. */
+static inline uint64_t reclaim_mark(const struct reclaimer *reclaimer)
+{
+    return reclaimer->tail;
+}
+
+static inline bool reclaim_has_freed(const struct reclaimer *reclaimer, uint64_t mark)
+{
+    return reclaimer->head >= mark;
+}
+
 /* Does about `work` of the dismantling that is ready. */
 void reclaim_dismantle(struct reclaimer *reclaimer, uint64_t work);
 

@@ -56,6 +56,7 @@ struct defrag {
     struct dict_sweep sweep;
     struct buffer nested; /* length and key of each collection still to be swept */
     struct dict_sweep nested_sweep;
+    uint64_t retired_mark; /* the reclaimer's, as of the last move */
     uint64_t waste_before;
     uint64_t stubborn_waste; /* what the last pass could not get rid of */
     uint64_t moves;

@@ -128,6 +128,29 @@ static void memory_returns_after_most_keys_are_deleted(void **state)
     rig_finish(&rig);
 }
 
+static void defragmenting_frees_a_little_at_a_time(void **state)
+{
+    (void)state;
+    struct rig rig;
+    rig_start(&rig, 64 * MIB, EVICTION_NONE);
+    for (unsigned i = 0; i < 100000; i++)
+        rig_set(&rig, i, 32, NO_DEADLINE);
+    for (unsigned i = 0; i < 100000; i++) {
+        if (i % 4 != 0)
+            rig_delete(&rig, i);
+    }
+
+    /* Ten seconds of steps that have no time to spare. The table is too full to shrink. */
+    for (unsigned i = 0; i < 10000; i++) {
+        uint64_t before = rig_stats(&rig).allocated_bytes;
+        rig.time.elapsed_ns += NS_PER_MS;
+        keyspace_step(rig.ks, 0);
+        assert_true(rig_stats(&rig).allocated_bytes + (16 << 10) > before);
+    }
+    assert_in_range(rig_resident(&rig), 1, 4 * MIB);
+    rig_finish(&rig);
+}
+
 static void whatever_fitted_loads_again(void **state)
 {
     (void)state;
@@ -208,6 +231,7 @@ int main(void)
         cmocka_unit_test(deletes_work_above_a_lowered_limit),
         cmocka_unit_test(address_space_outlasts_ever_larger_values),
         cmocka_unit_test(memory_returns_after_most_keys_are_deleted),
+        cmocka_unit_test(defragmenting_frees_a_little_at_a_time),
         cmocka_unit_test(whatever_fitted_loads_again),
         cmocka_unit_test(readers_cannot_write_or_resize_the_segment),
         cmocka_unit_test(a_dead_segment_is_readable_until_it_is_discarded),
